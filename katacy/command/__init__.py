@@ -1,0 +1,1 @@
+"""The subcommands: each parses its flags, calls the engine and prints."""

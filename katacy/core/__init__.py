@@ -1,0 +1,1 @@
+"""Settings, logging, hashing and random numbers."""

@@ -1,0 +1,1 @@
+"""From a network file and a position to an evaluation."""

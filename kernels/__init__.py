@@ -1,0 +1,1 @@
+"""Arithmetic for the backends. Nothing here knows about Go."""
