@@ -1,0 +1,77 @@
+"""The description of one setting, and how its values are checked."""
+
+import math
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from katacy.core.errors import KatacyError
+
+Value: TypeAlias = bool | int | float | str | None
+
+NO_COUNT_LIMIT = 2**50
+"""The number of visits or playouts that KataGo's clients send to mean no limit."""
+NO_TIME_LIMIT = 1e20
+
+_TRUTHS = {"true": True, "yes": True, "on": True, "1": True}
+_TRUTHS |= {"false": False, "no": False, "off": False, "0": False}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One row of the schema. A default of None means that `help` says what happens unset."""
+
+    name: str
+    kind: type[bool] | type[int] | type[float] | type[str]
+    default: Value
+    help: str
+    low: float = -math.inf
+    high: float = math.inf
+    choices: tuple[str, ...] = ()
+    """The words that a `str` setting takes, in any letter case; empty for free text."""
+    aliases: tuple[str, ...] = ()
+    startup_only: bool = False
+    """Whether a running engine refuses to change it."""
+
+    @property
+    def allowed(self) -> str:
+        """The allowed values, in words."""
+        if self.kind is bool:
+            return "true or false"
+        if self.kind is str:
+            return "one of " + ", ".join(self.choices) if self.choices else "text"
+        noun = "an integer" if self.kind is int else "a number"
+        if math.isinf(self.low) or math.isinf(self.high):
+            return noun
+        return f"{noun} from {format_value(self.low)} to {format_value(self.high)}"
+
+    def parse(self, given: object) -> Value:
+        """Convert text or a Python value to this setting's type. Raises KatacyError."""
+        text = format_value(given).strip() if isinstance(given, bool | int | float | str) else None
+        value = None if text is None else self._convert(text)
+        if value is None:
+            raise KatacyError(f"{self.name} must be {self.allowed}, not {given!r:.60}")
+        return value
+
+    def _convert(self, text: str) -> Value:
+        if self.kind is bool:
+            return _TRUTHS.get(text.lower())
+        if self.kind is str:
+            if not self.choices:
+                return text
+            return next((word for word in self.choices if word.lower() == text.lower()), None)
+        try:
+            number = float(text)
+        except ValueError:
+            return None
+        if not (math.isfinite(number) and self.low <= number <= self.high):
+            return None
+        if self.kind is float:
+            return number
+        return int(number) if number.is_integer() else None
+
+
+def format_value(value: Value) -> str:
+    """Write a value as a config file would give it."""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    return "" if value is None else str(value)

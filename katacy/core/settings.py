@@ -1,0 +1,85 @@
+"""The one schema of settings, and an immutable choice of values for them."""
+
+import difflib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from katacy.core.engine_settings import ENGINE_SETTINGS
+from katacy.core.errors import KatacyError
+from katacy.core.schema import Setting, Value
+from katacy.core.search_settings import SEARCH_SETTINGS
+
+SECTIONS: dict[str, tuple[Setting, ...]] = ENGINE_SETTINGS | SEARCH_SETTINGS
+SCHEMA: dict[str, Setting] = {row.name: row for rows in SECTIONS.values() for row in rows}
+_BY_SPELLING = {name.lower(): row for row in SCHEMA.values() for name in (row.name, *row.aliases)}
+
+
+def find_setting(key: str) -> Setting | None:
+    """The setting with this name or alias, in any letter case."""
+    return _BY_SPELLING.get(key.lower())
+
+
+def describe_unknown(key: str) -> str:
+    """Say that `key` is no setting, and name the nearest one."""
+    nearest = difflib.get_close_matches(key[:100].lower(), _BY_SPELLING, n=1)
+    hint = f" (did you mean {_BY_SPELLING[nearest[0]].name}?)" if nearest else ""
+    return f"unknown setting {key:.100}{hint}"
+
+
+class Settings(Mapping[str, Any]):
+    """A value for every setting, read by its name in the schema: `settings["maxVisits"]`.
+
+    Values are given as text or Python values, under names or aliases. None or empty text puts
+    a setting back to its default. An unknown name or a bad value raises KatacyError.
+    """
+
+    __slots__ = ("_defaults", "_given")
+
+    def __init__(self, values: Mapping[str, object] | None = None) -> None:
+        self._given = _merged({}, values or {})
+        self._defaults: dict[str, Value] = {}
+
+    def updated(self, changes: Mapping[str, object]) -> "Settings":
+        """A copy with `changes` applied."""
+        return self._of(_merged(self._given, changes), self._defaults)
+
+    def with_defaults(self, defaults: Mapping[str, object]) -> "Settings":
+        """A copy with a mode's own defaults, which yield to every value that the user gives."""
+        return self._of(self._given, _merged(self._defaults, defaults))
+
+    def is_given(self, name: str) -> bool:
+        """Whether the user chose this setting's value."""
+        return SCHEMA[name].name in self._given
+
+    @staticmethod
+    def _of(given: dict[str, Value], defaults: dict[str, Value]) -> "Settings":
+        settings = Settings()
+        settings._given, settings._defaults = given, defaults
+        return settings
+
+    def __getitem__(self, name: str) -> Any:
+        if name in self._given:
+            return self._given[name]
+        return self._defaults.get(name, SCHEMA[name].default)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(SCHEMA)
+
+    def __len__(self) -> int:
+        return len(SCHEMA)
+
+    def __repr__(self) -> str:
+        return f"Settings({self._defaults | self._given!r})"
+
+
+def _merged(values: dict[str, Value], changes: Mapping[str, object]) -> dict[str, Value]:
+    merged = dict(values)
+    for key, given in changes.items():
+        setting = find_setting(key)
+        if setting is None:
+            raise KatacyError(describe_unknown(key))
+        if given is None or given == "":
+            merged.pop(setting.name, None)
+        else:
+            merged[setting.name] = setting.parse(given)
+    return merged
