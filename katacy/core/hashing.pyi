@@ -1,0 +1,1 @@
+"""Zobrist tables. They are reached from Cython only."""

@@ -1,0 +1,1 @@
+"""Ownership of points. It is reached from Cython only."""

@@ -1,0 +1,1 @@
+"""Stones, chains and liberties. They are reached from Cython only."""

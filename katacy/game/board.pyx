@@ -1,0 +1,132 @@
+"""Stones, chains and their liberties. The board knows of no rule but capture and the simple ko."""
+
+from libc.string cimport memset
+
+from katacy.core.hashing cimport ZOBRIST, Hash, combine
+
+
+cdef void clear_board(Board* board, int width, int height) noexcept nogil:
+    cdef int y
+    board.width = width
+    board.height = height
+    board.stride = width + 1
+    board.end = (height + 2) * board.stride + 1
+    board.steps[:] = [-board.stride, -1, 1, board.stride]
+    board.lost[:] = [0, 0, 0]
+    board.ko = NO_POINT
+    board.hash = combine(ZOBRIST.width[width], ZOBRIST.height[height])
+    memset(board.colors, WALL, board.end)
+    for y in range(height):
+        memset(&board.colors[point_at(board, 0, y)], EMPTY, width)
+
+
+cdef void set_stones(Board* board, const Color* colors) noexcept nogil:
+    """Fill an empty board from an array indexed by Point. Nothing is captured."""
+    cdef int point
+    for point in range(board.end):
+        if is_stone(colors[point]):
+            add_stone(board, point, colors[point])
+
+
+cdef void place_stone(Board* board, Point point, Color color) noexcept nogil:
+    """Play on an empty point: take what has no liberty, the opponent's chains first."""
+    cdef int side, beside, taken = 0
+    cdef Point last_taken = NO_POINT
+    add_stone(board, point, color)
+    for side in range(4):
+        beside = point + board.steps[side]
+        if board.colors[beside] == opponent(color) and liberties(board, beside) == 0:
+            taken += remove_chain(board, beside)
+            last_taken = beside
+    board.ko = NO_POINT
+    if liberties(board, point) == 0:
+        remove_chain(board, point)
+    elif taken == 1 and chain_size(board, point) == 1 and liberties(board, point) == 1:
+        board.ko = last_taken
+
+
+cdef Hash hash_after(const Board* board, Point point, Color color) noexcept nogil:
+    """The hash that `place_stone` would leave."""
+    cdef Point heads[4]
+    cdef Hash hash = board.hash
+    cdef Color loser = color
+    cdef int index
+    if not is_suicide(board, point, color):
+        hash = combine(hash, ZOBRIST.stone[point][color])
+        loser = opponent(color)
+    for index in range(chains_beside(board, point, loser, heads)):
+        if board.links[heads[index]].liberties == 1:
+            hash = combine(hash, chain_hash(board, heads[index]))
+    return hash
+
+
+cdef Point ko_victim(const Board* board, Point point, Color color) noexcept nogil:
+    """The stone that playing on `point` would take in a ko, or NO_POINT if it starts no ko."""
+    cdef Point victim = NO_POINT
+    cdef int side, beside
+    if board.colors[point] != EMPTY:
+        return NO_POINT
+    if neighbors(board, point, EMPTY) or neighbors(board, point, color):
+        return NO_POINT
+    for side in range(4):
+        beside = point + board.steps[side]
+        if board.colors[beside] != WALL and liberties(board, beside) == 1:
+            if victim != NO_POINT or chain_size(board, beside) > 1:
+                return NO_POINT
+            victim = beside
+    return victim
+
+
+cdef inline void add_stone(Board* board, Point point, Color color) noexcept nogil:
+    cdef Point heads[4]
+    cdef int index
+    for index in range(chains_beside(board, point, opponent(color), heads)):
+        board.links[heads[index]].liberties -= 1
+    cdef int friends = chains_beside(board, point, color, heads)
+    board.colors[point] = color
+    board.links[point] = Link(point, point, 1, neighbors(board, point, EMPTY))
+    board.hash = combine(board.hash, ZOBRIST.stone[point][color])
+    for index in range(friends):
+        board.links[heads[index]].liberties -= 1
+        join_chains(board, heads[index], board.links[point].head)
+
+
+cdef inline void join_chains(Board* board, Point head, Point other) noexcept nogil:
+    """Move the stones of the smaller chain to the larger, counting the liberties that are new."""
+    cdef Link* links = board.links
+    cdef int side, beside
+    if links[head].stones < links[other].stones:
+        head, other = other, head
+    cdef Point stone = other
+    for _ in range(links[other].stones):
+        for side in range(4):
+            beside = stone + board.steps[side]
+            if board.colors[beside] == EMPTY and not touches_chain(board, beside, head):
+                links[head].liberties += 1
+        links[stone].head = head
+        stone = links[stone].next
+    links[head].stones += links[other].stones
+    links[head].next, links[other].next = links[other].next, links[head].next
+
+
+cdef int remove_chain(Board* board, Point stone) noexcept nogil:
+    """Take the chain off the board, and return its size."""
+    cdef Point heads[4]
+    cdef Color color = board.colors[stone]
+    cdef int index, size = chain_size(board, stone)
+    for _ in range(size):
+        board.colors[stone] = EMPTY
+        board.hash = combine(board.hash, ZOBRIST.stone[stone][color])
+        for index in range(chains_beside(board, stone, opponent(color), heads)):
+            board.links[heads[index]].liberties += 1
+        stone = board.links[stone].next
+    board.lost[color] += size
+    return size
+
+
+cdef Hash chain_hash(const Board* board, Point stone) noexcept nogil:
+    cdef Hash hash = Hash(0, 0)
+    for _ in range(chain_size(board, stone)):
+        hash = combine(hash, ZOBRIST.stone[stone][board.colors[stone]])
+        stone = board.links[stone].next
+    return hash

@@ -1,0 +1,22 @@
+cimport cython
+
+from katacy.game.board cimport Board, Point
+from katacy.game.position cimport EventCounts, Position
+
+
+@cython.final
+cdef class Game:
+    # To search, keep a `copy()` that nothing changes, and `copy_position` this into each thread.
+    cdef Position position
+    cdef EventCounts past
+    cdef Board start
+    cdef list played
+    cdef readonly object first_player
+    cdef readonly object rules
+    cdef readonly bint prevent_cleanup
+
+    cdef Point point_of(self, object vertex) except -1
+    cdef object vertex_of(self, Point move)
+    cdef restart(self, object player)
+    cdef advance(self, Point move, object player)
+    cdef replay(self, list moves)

@@ -1,0 +1,25 @@
+"""The traditional places for handicap stones."""
+
+from katacy.core.errors import KatacyError
+
+
+def fixed_handicap(count: int, width: int, height: int) -> list[tuple[int, int]]:
+    """The star points for `count` stones, row by row, as KataGo chooses them."""
+    if min(width, height) < 7:
+        raise KatacyError("a fixed handicap needs a board of at least 7x7")
+    has_center = width % 2 == height % 2 == 1 and min(width, height) > 7
+    most = 9 if has_center else 4
+    if not 2 <= count <= most:
+        raise KatacyError(f"a fixed handicap on {width}x{height} is from 2 to {most} stones")
+    left, center, right = _star_lines(width)
+    top, middle, bottom = _star_lines(height)
+    corners = [(left, bottom), (right, top), (left, top), (right, bottom)]
+    sides = [(left, middle), (right, middle), (center, top), (center, bottom)]
+    middle_stone = [(center, middle)] if count > 4 and count % 2 else []
+    stones = (corners + sides)[: count - len(middle_stone)] + middle_stone
+    return sorted(stones, key=lambda stone: stone[::-1])
+
+
+def _star_lines(side: int) -> tuple[int, int, int]:
+    edge = 2 if side <= 12 else 3
+    return edge, side // 2, side - 1 - edge

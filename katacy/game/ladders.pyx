@@ -1,0 +1,263 @@
+"""Ladder reading, with the conventions that KataGo's networks were trained on.
+
+A chain is caught if a series of ataris captures it. A ko is won by the defender, except in a double
+ko that gains it nothing. A chase that outruns its budget fails, and an endless one succeeds.
+"""
+
+cimport cython
+from libc.stdint cimport uint8_t, uint64_t
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memset
+
+from katacy.core.hashing cimport Hash
+from katacy.game.board cimport (
+    BLACK,
+    EMPTY,
+    MAX_AREA,
+    NO_POINT,
+    Board,
+    Color,
+    Point,
+    add_once,
+    can_place,
+    chain_size,
+    clear_board,
+    copy_board,
+    is_stone,
+    ko_victim,
+    liberties,
+    neighbors,
+    opponent,
+    place_stone,
+    set_stones,
+)
+from katacy.game.position cimport Snapshot
+
+cdef enum:
+    MOVE_BUDGET = 25000
+    MAX_CAPTURES = 32  # A defender's further ways to capture are not tried.
+    READINGS = 1024  # A power of two.
+    # A board for each move of the longest chase, and spares. Few of them are ever touched.
+    BOARDS = MAX_AREA * 3 // 2 + 4
+
+cdef enum:  # What a list of moves may give in place of its length.
+    CAPTURED = -1
+    ESCAPED = -2
+
+
+@cython.final
+cdef class LadderReader:
+    def __cinit__(self):
+        self.boards = <Board*>malloc(BOARDS * sizeof(Board))
+        self.readings = <Reading*>calloc(READINGS, sizeof(Reading))
+        if self.boards == NULL or self.readings == NULL:
+            raise MemoryError
+
+    def __dealloc__(self):
+        free(self.boards)
+        free(self.readings)
+
+    cdef const uint8_t* read(self, const Board* board) noexcept nogil:
+        cdef uint64_t key = reading_key(board.hash, board.ko)
+        cdef Reading* reading = &self.readings[key % READINGS]
+        cdef int point
+        if reading.key != key:
+            reading.key = key
+            memset(reading.marks, 0, board.end)
+            for point in range(board.end):
+                if is_stone(board.colors[point]) and board.links[point].head == point:
+                    if board.links[point].liberties <= 2:
+                        self.read_chain(board, point, reading.marks)
+        return reading.marks
+
+    cdef const uint8_t* read_earlier(
+        self, const Board* board, const Snapshot* earlier
+    ) noexcept nogil:
+        """Read an earlier state of `board`. In a search it has mostly been read before."""
+        cdef uint64_t key = reading_key(earlier.hash, earlier.ko)
+        cdef Board* rebuilt = self.boards
+        if self.readings[key % READINGS].key == key:
+            return self.readings[key % READINGS].marks
+        clear_board(rebuilt, board.width, board.height)
+        set_stones(rebuilt, earlier.colors)
+        rebuilt.ko = earlier.ko
+        return self.read(rebuilt)
+
+    cdef void read_chain(self, const Board* board, Point head, uint8_t* marks) noexcept nogil:
+        """A chain in atari runs first. One with two liberties is attacked from either side."""
+        cdef Board* line = &self.boards[1]
+        cdef Point points[2]
+        cdef bint caught = False
+        cdef int side
+        self.target = head
+        self.defender = board.colors[head]
+        cdef Color attacker = opponent(self.defender)
+        if find_liberties(board, head, points) == 1:
+            copy_board(line, board)
+            caught = self.chase(line)
+        else:
+            for side in range(2):
+                if lets_out(board, points[side], points[1 - side]):
+                    continue
+                if not can_play(board, points[side], attacker):
+                    continue
+                copy_board(line, board)
+                place_stone(line, points[side], attacker)
+                if self.chase(line):
+                    caught = True
+                    marks[points[side]] |= CATCHES_WHITE if attacker == BLACK else CATCHES_BLACK
+        if caught:
+            for _ in range(chain_size(board, head)):
+                marks[head] |= CAUGHT
+                head = board.links[head].next
+
+    cdef bint chase(self, Board* board) noexcept nogil:
+        """Whether the target, in atari and free to retake any ko, is lost."""
+        board.ko = NO_POINT
+        self.moves_left = MOVE_BUDGET
+        return self.is_caught(board, self.defender, 0) and self.moves_left > 0
+
+    cdef bint is_caught(self, Board* board, Color player, int depth) noexcept nogil:
+        """Read on with `player` to move, spoiling `board` and those after it.
+
+        A player's last option is played in place, so a forced line needs no copy and no undo.
+        """
+        cdef Point moves[MAX_CAPTURES + 1]
+        cdef int count, index
+        cdef bint attacking
+        while depth < board.width * board.height * 3 // 2 and self.moves_left > 0:
+            attacking = player != self.defender
+            if attacking:
+                count = attacking_moves(board, self.target, moves)
+            else:
+                count = defending_moves(board, self.target, moves)
+            if count < 0:
+                return count == CAPTURED
+            depth += 1
+            for index in range(count - 1):
+                if can_play(board, moves[index], player):
+                    copy_board(board + 1, board)
+                    place_stone(board + 1, moves[index], player)
+                    self.moves_left -= 1
+                    if self.is_caught(board + 1, opponent(player), depth) == attacking:
+                        return attacking
+            if not can_play(board, moves[count - 1], player):
+                return not attacking
+            place_stone(board, moves[count - 1], player)
+            self.moves_left -= 1
+            player = opponent(player)
+        return True
+
+
+cdef inline uint64_t reading_key(Hash hash, Point ko) noexcept nogil:
+    return hash.low + ko
+
+
+cdef inline bint can_play(const Board* board, Point point, Color color) noexcept nogil:
+    return point != board.ko and can_place(board, point, color, False)
+
+
+cdef inline bint lets_out(const Board* board, Point atari, Point other) noexcept nogil:
+    """Whether, after `atari`, running to the `other` liberty plainly gives three."""
+    cdef int gap = abs(atari - other)
+    return neighbors(board, other, EMPTY) - (gap == 1 or gap == board.stride) >= 3
+
+
+cdef inline int find_liberties(const Board* board, Point stone, Point* points) noexcept nogil:
+    """List the chain's liberties, and return their number."""
+    cdef int side, beside, found = 0, count = liberties(board, stone)
+    stone = board.links[board.links[stone].head].next  # The newest stones follow the head.
+    while found < count:
+        for side in range(4):
+            beside = stone + board.steps[side]
+            if board.colors[beside] == EMPTY:
+                found = add_once(points, found, beside)
+        stone = board.links[stone].next
+    return count
+
+
+cdef int find_captures(const Board* board, Point stone, Point* moves) noexcept nogil:
+    """List the moves that capture a neighbour of the chain."""
+    cdef Color attacker = opponent(board.colors[stone])
+    cdef int side, beside, count = 0
+    cdef Point liberty = NO_POINT
+    for _ in range(chain_size(board, stone)):
+        for side in range(4):
+            beside = stone + board.steps[side]
+            if board.colors[beside] == attacker and liberties(board, beside) == 1:
+                find_liberties(board, beside, &liberty)
+                count = add_once(moves, count, liberty)
+                if count == MAX_CAPTURES:
+                    return count
+        stone = board.links[stone].next
+    return count
+
+
+cdef int defending_moves(const Board* board, Point target, Point* moves) noexcept nogil:
+    cdef Color defender = board.colors[target]
+    cdef Point liberty = NO_POINT
+    cdef int side, beside, captures = 0, shared = 0
+    if board.ko != NO_POINT:
+        return ESCAPED
+    find_liberties(board, target, &liberty)
+    for side in range(4):
+        beside = liberty + board.steps[side]
+        if board.colors[beside] == defender:
+            shared = max(shared, liberties(board, beside) - 1)
+        elif board.colors[beside] == opponent(defender):
+            captures += liberties(board, beside) == 1
+    cdef int certain_liberties = captures + max(shared, neighbors(board, liberty, EMPTY))
+    if certain_liberties >= 3:
+        return ESCAPED
+    cdef int count = find_captures(board, target, moves)
+    if count == 0 and captures == 0 and shared == 0 and certain_liberties <= 1:
+        return CAPTURED
+    return add_once(moves, count, liberty)
+
+
+cdef int attacking_moves(Board* board, Point target, Point* moves) noexcept nogil:
+    cdef Color defender = board.colors[target]
+    if liberties(board, target) != 2:
+        return CAPTURED if liberties(board, target) < 2 else ESCAPED
+    find_liberties(board, target, moves)
+    if dies_in_double_ko(board, target, moves[0], moves[1]):
+        return CAPTURED
+    if lets_out(board, moves[0], moves[1]):
+        if lets_out(board, moves[1], moves[0]):
+            return ESCAPED
+        moves[0] = moves[1]
+        return 1
+    if lets_out(board, moves[1], moves[0]):
+        return 1
+    if promise(board, moves[1], defender) > promise(board, moves[0], defender):
+        moves[0], moves[1] = moves[1], moves[0]
+    return 2
+
+
+cdef inline int promise(const Board* board, Point liberty, Color defender) noexcept nogil:
+    """Twice the liberties that running to `liberty` might bring. The attacker blocks it first."""
+    cdef int side, beside, total = 2 * neighbors(board, liberty, EMPTY)
+    for side in range(4):
+        beside = liberty + board.steps[side]
+        if board.colors[beside] == defender:
+            total += max(0, 2 * liberties(board, beside) - 3)
+    return total
+
+
+cdef inline bint dies_in_double_ko(
+    Board* board, Point target, Point first, Point second
+) noexcept nogil:
+    """Whether both liberties are kos, filling neither helps, and there is nothing to capture."""
+    cdef Color defender = board.colors[target]
+    cdef Point captures[MAX_CAPTURES]
+    cdef int index
+    if neighbors(board, first, EMPTY) or ko_victim(board, first, opponent(defender)) == NO_POINT:
+        return False
+    if ko_victim(board, second, opponent(defender)) == NO_POINT:
+        return False
+    for index in range(2):
+        copy_board(board + 1, board)
+        place_stone(board + 1, second if index else first, defender)
+        if liberties(board + 1, target) > 2:
+            return False
+    return find_captures(board, target, captures) == 0

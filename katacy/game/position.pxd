@@ -1,0 +1,140 @@
+from libc.stdint cimport uint8_t, uint64_t
+from libc.string cimport memcpy
+from libcpp.unordered_map cimport unordered_map
+
+from katacy.core.hashing cimport Hash
+from katacy.game.board cimport MAX_POINTS, Board, Color, Point, copy_board
+
+cdef enum:  # In the order of the enumerations in rules.py.
+    SIMPLE_KO, POSITIONAL_KO, SITUATIONAL_KO, SPIGHT_KO
+
+cdef enum:
+    NO_TAX, SEKI_TAX, GROUP_TAX
+
+cdef enum:
+    NO_BONUS, BONUS_N, BONUS_N_MINUS_ONE
+
+cdef enum:  # Territory scoring adds two cleanup phases to the main one.
+    MAIN_PHASE, FIRST_CLEANUP, SECOND_CLEANUP
+
+cdef enum:  # STOPPED: the main phase has ended, but cleanup was prevented. Play can always go on.
+    PLAYING, STOPPED, SCORED, VOID
+
+cdef enum:  # Bits of `Position.marks`. The lowest two hold the colour when SECOND_CLEANUP began.
+    CLEANUP_COLOR = 3
+    BANNED = 4  # The player to move may not play here, under any of the ko rules.
+    KO_BLOCKED = 8  # In cleanup: this stone took a ko, and retaking it needs a pass for that ko.
+    EVER_PLAYED = 16
+
+cdef enum:
+    RECENT_MOVES = 5
+    MAX_LINE = 1000  # Moves past a game's position after which repetitions may go unseen.
+    MAX_EVENTS = 2000  # Two for each of those moves.
+
+ctypedef unordered_map[uint64_t, int] EventCounts
+
+
+cdef struct RuleSet:
+    float komi
+    uint8_t ko
+    uint8_t tax
+    uint8_t handicap_bonus
+    uint8_t territory_scoring
+    uint8_t suicide
+    uint8_t button
+    uint8_t friendly_pass
+    uint8_t pass_alive_assumes_suicide  # Scoring does so even where `suicide` is off.
+    uint8_t opening_moves_are_handicap  # Black's stones before White's first one count.
+
+
+cdef struct Snapshot:  # Enough of an earlier board to rebuild it.
+    Hash hash
+    Point ko
+    Color colors[MAX_POINTS]
+
+
+cdef struct Position:  # A board with all that the rules and the network need of its past.
+    RuleSet rules
+    Color player  # To move.
+    uint8_t phase
+    uint8_t status
+    bint button_available
+    bint white_has_played
+    int turn  # Moves since the game began.
+    int history  # How many of the last moves belong to this phase and alternate.
+    int passes  # In a row, counting towards the end of the phase.
+    int opening_stones  # Black's stones before White's first one.
+    int era  # Repetitions count within an era; a new phase and some passes begin one.
+    float white_bonus  # From the button, and from stones played under territory scoring.
+    float white_score  # The final margin, when `status` is SCORED.
+    Point recent[RECENT_MOVES]  # The last move first; NO_POINT before the start.
+    Hash ban_hash  # Of the points marked BANNED,
+    Hash block_hash  # of those marked KO_BLOCKED,
+    Hash cleanup_hash  # and of their CLEANUP_COLOR.
+    const EventCounts* past  # Owned by a Game, which must outlive this and stay unchanged.
+    int event_count
+    uint8_t marks[MAX_POINTS]
+    Board board
+    Snapshot earlier[2]  # Read through `earlier_board`.
+    uint64_t events[MAX_EVENTS]  # Situations, passes and ko captures that `past` lacks.
+
+
+cdef void begin_history(Position* position, Color player) noexcept nogil
+cdef void play_move(Position* position, Point move, bint prevent_cleanup) noexcept nogil
+cdef bint is_legal(const Position* position, Point move) noexcept nogil
+cdef int legal_moves(const Position* position, uint8_t* legal) noexcept nogil
+cdef Point ko_passed_for(const Position* position, Point move, Color player) noexcept nogil
+cdef bint pass_ends_phase(const Position* position) noexcept nogil
+cdef bint pass_ends_game(const Position* position) noexcept nogil
+cdef bint friendly_pass_applies(const Position* position) noexcept nogil
+cdef int count_board(const Position* position, bint suicide, Color* area) noexcept nogil
+cdef float final_score(const Position* position, Color* area) noexcept nogil
+cdef Hash state_hash(const Position* position) noexcept nogil
+cdef Hash graph_hash(const Position* position, Hash previous, int cycle_bound) noexcept nogil
+
+
+cdef inline void copy_position(Position* target, const Position* source) noexcept nogil:
+    """Copy the parts in use: under 2 KB on 9x9 and 6 KB on 19x19, however long the game."""
+    cdef int end = source.board.end, age
+    cdef const Snapshot* earlier
+    memcpy(target, source, <const char*>&source.marks[end] - <const char*>source)
+    copy_board(&target.board, &source.board)
+    for age in range(2):
+        earlier = &source.earlier[age]
+        memcpy(&target.earlier[age], earlier, <char*>&earlier.colors[end] - <char*>earlier)
+    memcpy(target.events, source.events, source.event_count * sizeof(uint64_t))
+
+
+cdef inline bint is_over(const Position* position) noexcept nogil:
+    """Whether the game has ended: SCORED with `white_score`, or VOID with no result."""
+    return position.status >= SCORED
+
+
+cdef inline bint in_last_phase(const Position* position) noexcept nogil:
+    return not position.rules.territory_scoring or position.phase == SECOND_CLEANUP
+
+
+cdef inline const Snapshot* earlier_board(const Position* position, int age) noexcept nogil:
+    """The board 1 or 2 moves ago. `age` must not exceed `position.history`."""
+    return &position.earlier[(position.turn - age) & 1]
+
+
+cdef inline int handicap_stones(const Position* position) noexcept nogil:
+    return position.opening_stones if position.opening_stones > 1 else 0
+
+
+cdef inline int white_handicap_bonus(const Position* position) noexcept nogil:
+    cdef int stones = handicap_stones(position)
+    if stones == 0 or position.rules.handicap_bonus == NO_BONUS:
+        return 0
+    return stones if position.rules.handicap_bonus == BONUS_N else stones - 1
+
+
+cdef inline float white_komi(const Position* position) noexcept nogil:
+    """All that White gets besides the board: komi and every bonus so far."""
+    return position.rules.komi + position.white_bonus + white_handicap_bonus(position)
+
+
+cdef inline bint can_draw(const Position* position) noexcept nogil:
+    """Whether the final score is a whole number."""
+    return (<int>position.rules.komi == position.rules.komi) != position.rules.button

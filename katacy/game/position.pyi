@@ -1,0 +1,1 @@
+"""The rules in action. They are reached from Cython only."""

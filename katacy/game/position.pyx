@@ -1,0 +1,421 @@
+"""The rules in action: legality, ko bans, passes, phases, the score, and hashes of all that.
+
+Whatever the rules must recall is an event, kept as a 64-bit key: a situation that arose, a pass
+from a situation, a ko taken in cleanup. To forget events, later keys are salted differently.
+"""
+
+from cython.operator cimport dereference
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy, memset
+
+from katacy.core.hashing cimport ZOBRIST, Hash, combine, fold, scramble
+from katacy.game.areas cimport independent_area, whole_area
+from katacy.game.board cimport (
+    BLACK,
+    EMPTY,
+    MAX_AREA,
+    MAX_POINTS,
+    NO_POINT,
+    PASS,
+    WALL,
+    WHITE,
+    Board,
+    Color,
+    Point,
+    can_place,
+    chain_size,
+    hash_after,
+    is_stone,
+    is_suicide,
+    ko_victim,
+    liberties,
+    opponent,
+    place_stone,
+    point_at,
+)
+
+
+cdef void begin_history(Position* position, Color player) noexcept nogil:
+    """Treat the board as set up, with `player` to move.
+
+    `rules`, `board`, `phase` and `turn` must be set, and `past` must be empty.
+    """
+    cdef Board* board = &position.board
+    cdef int point, age
+    cdef int stones[4]
+    stones[:] = [0, 0, 0, 0]
+    for point in range(board.end):
+        stones[board.colors[point]] += 1
+    for age in range(RECENT_MOVES):
+        position.recent[age] = NO_POINT
+    board.ko = NO_POINT
+    position.player = player
+    position.status = PLAYING
+    position.button_available = position.rules.button and position.phase == MAIN_PHASE
+    position.white_has_played = stones[WHITE] > 0
+    position.opening_stones = 0 if stones[WHITE] else stones[BLACK]
+    position.white_score = position.white_bonus = 0
+    if position.rules.territory_scoring:
+        position.white_bonus = stones[BLACK] + board.lost[BLACK] - stones[WHITE] - board.lost[WHITE]
+    position.era = position.event_count = 0
+    begin_phase(position)
+    record(position, situation_event(position, board.hash, player))
+
+
+cdef void play_move(Position* position, Point move, bint prevent_cleanup) noexcept nogil:
+    """Play for the player to move. The move may break a ko or suicide rule, but no other."""
+    cdef bint phase_ends = False
+    remember_move(position, move)
+    if move == PASS:
+        phase_ends = play_pass(position)
+    else:
+        play_point(position, move)
+    position.player = opponent(position.player)
+    if phase_ends:
+        end_phase(position, prevent_cleanup)
+
+    cdef uint64_t situation = situation_event(position, position.board.hash, position.player)
+    if move != PASS and cycles_void_game(position) and occurrences(position, situation) >= 2:
+        position.status = VOID
+    record(position, situation)
+    mark_bans(position)
+
+
+cdef bint is_legal(const Position* position, Point move) noexcept nogil:
+    """Whether the rules let the player to move play `move`, a point of the board or PASS."""
+    if move == PASS or ko_passed_for(position, move, position.player) != NO_POINT:
+        return True
+    if position.marks[move] & BANNED:
+        return False
+    return can_place(&position.board, move, position.player, position.rules.suicide)
+
+
+cdef int legal_moves(const Position* position, uint8_t* legal) noexcept nogil:
+    """Fill `legal` with 0 or 1 for each move, in the order of `index_of`. Returns their sum."""
+    cdef const Board* board = &position.board
+    cdef int x, y, count = 1
+    for y in range(board.height):
+        for x in range(board.width):
+            legal[0] = is_legal(position, point_at(board, x, y))
+            count += legal[0]
+            legal += 1
+    legal[0] = True
+    return count
+
+
+cdef Point ko_passed_for(const Position* position, Point move, Color player) noexcept nogil:
+    """The stone whose block a move on the point `move` would lift, or NO_POINT.
+
+    In cleanup, a pass for a ko is written as the retaking move, or as a move on the blocked stone.
+    """
+    cdef const Board* board = &position.board
+    cdef Point stone = move
+    if position.block_hash.low == 0:
+        return NO_POINT
+    if board.colors[move] == EMPTY:
+        stone = ko_victim(board, move, player)
+    if not position.marks[stone] & KO_BLOCKED or board.colors[stone] != opponent(player):
+        return NO_POINT
+    return stone if chain_size(board, stone) == 1 and liberties(board, stone) == 1 else NO_POINT
+
+
+cdef bint pass_ends_phase(const Position* position) noexcept nogil:
+    return passes_after_pass(position) >= 2 or pass_repeats(position)
+
+
+cdef bint pass_ends_game(const Position* position) noexcept nogil:
+    return in_last_phase(position) and pass_ends_phase(position)
+
+
+cdef bint friendly_pass_applies(const Position* position) noexcept nogil:
+    """Whether a pass would be just the second in a row, with dead stones left to agreement."""
+    if not position.rules.friendly_pass or position.rules.territory_scoring:
+        return False
+    return passes_after_pass(position) == 2 and not pass_repeats(position)
+
+
+cdef int count_board(const Position* position, bint suicide, Color* area) noexcept nogil:
+    """White's points on the board less Black's, after tax. `area` gets their owners, by Point.
+
+    Territory scoring counts areas too: `white_bonus` takes back a point for each stone played.
+    """
+    cdef const Board* board = &position.board
+    cdef bint territory = position.rules.territory_scoring
+    cdef Color whole[MAX_POINTS]
+    cdef Color stone
+    cdef int point, margin = 0
+    if not territory and position.rules.tax == NO_TAX:
+        whole_area(board, suicide, area)
+    else:
+        whole_area(board, suicide, whole)
+        margin = -2 * independent_area(board, whole, area) * (position.rules.tax == GROUP_TAX)
+        for point in range(board.end):
+            stone = board.colors[point]
+            if area[point] != EMPTY or stone == WALL:
+                continue
+            if not territory:
+                area[point] = stone if whole[point] == stone else EMPTY
+            elif position.rules.tax == NO_TAX and whole[point] != stone:
+                area[point] = whole[point]
+            elif position.phase != SECOND_CLEANUP or position.marks[point] & CLEANUP_COLOR == stone:
+                area[point] = stone
+    for point in range(board.end):
+        margin += (area[point] == WHITE) - (area[point] == BLACK)
+    return margin
+
+
+cdef float final_score(const Position* position, Color* area) noexcept nogil:
+    """White's margin if the game were counted now. A button left goes to the player to move."""
+    cdef bint suicide = position.rules.suicide or position.rules.pass_alive_assumes_suicide
+    cdef float margin = count_board(position, suicide, area) + white_komi(position)
+    return margin + 0.5 * white_sign(position.player) * position.button_available
+
+
+cdef Hash state_hash(const Position* position) noexcept nogil:
+    """A hash of the board, player, rules, komi, bans, and of what a pass would do."""
+    cdef const RuleSet* rules = &position.rules
+    cdef Hash hash = combine(position.board.hash, ZOBRIST.player[position.player])
+    hash = combine(combine(hash, ZOBRIST.phase[position.phase]), position.ban_hash)
+    hash = combine(combine(hash, position.block_hash), position.cleanup_hash)
+    cdef uint64_t bits = rules.ko | rules.tax << 2 | rules.territory_scoring << 4
+    bits |= rules.suicide << 5 | rules.friendly_pass << 6 | can_draw(position) << 7
+    bits |= position.button_available << 8 | position.status << 9
+    bits |= pass_repeats(position) << 11 | min(position.passes, 2) << 12
+    return fold(hash, bits | <uint64_t><int64_t>(2 * white_komi(position)) << 16)
+
+
+cdef Hash graph_hash(const Position* position, Hash previous, int cycle_bound) noexcept nogil:
+    """The key under which a search may merge transpositions, given the key one move before.
+
+    After a move that a cycle of up to `cycle_bound` moves could undo, the path stays in the key.
+    """
+    cdef Hash state = state_hash(position)
+    cdef Point move = position.recent[0]
+    if move == NO_POINT or (move != PASS and is_lasting(&position.board, move, cycle_bound)):
+        return state
+    return fold(fold(previous, state.low), state.high)
+
+
+cdef bint is_lasting(const Board* board, Point move, int bound) noexcept nogil:
+    """Whether the move's chain and the empty regions beside it exceed `bound` points.
+
+    To repeat an earlier position, all of those points would have to be played.
+    """
+    cdef Point queue[MAX_AREA]
+    cdef uint8_t seen[MAX_POINTS]
+    cdef Color color = board.colors[move]
+    cdef int side, point, beside, done = 0, size = 1
+    if color != EMPTY and chain_size(board, move) + liberties(board, move) > bound:
+        return True
+    memset(seen, False, board.end)
+    queue[0] = move
+    seen[move] = True
+    while done < size <= bound:
+        point = queue[done]
+        done += 1
+        for side in range(4):
+            beside = point + board.steps[side]
+            if not seen[beside] and board.colors[beside] in (EMPTY, board.colors[point]):
+                seen[beside] = True
+                queue[size] = beside
+                size += 1
+    return size > bound
+
+
+cdef inline int white_sign(Color player) noexcept nogil:
+    return 1 if player == WHITE else -1
+
+
+cdef void remember_move(Position* position, Point move) noexcept nogil:
+    """Keep the board before the move, and reopen a game that had ended."""
+    cdef Snapshot* snapshot = &position.earlier[position.turn & 1]
+    cdef int age
+    snapshot.hash = position.board.hash
+    snapshot.ko = position.board.ko
+    memcpy(snapshot.colors, position.board.colors, position.board.end)
+    for age in reversed(range(1, RECENT_MOVES)):
+        position.recent[age] = position.recent[age - 1]
+    position.recent[0] = move
+    if position.status != PLAYING:
+        position.status = PLAYING
+        position.history = min(position.history, 1)
+    position.history += 1
+    position.turn += 1
+
+
+cdef bint play_pass(Position* position) noexcept nogil:
+    """Take the button, or pass. Returns whether that ends the phase."""
+    position.board.ko = NO_POINT
+    if position.button_available:
+        position.button_available = False
+        position.white_bonus += 0.5 * white_sign(position.player)
+        position.era += 1
+        return False
+    cdef bint phase_ends = pass_ends_phase(position)
+    position.passes = passes_after_pass(position)
+    if passes_lift_bans(position):
+        record(position, pass_event(position))
+        position.era += 1
+    return phase_ends
+
+
+cdef void play_point(Position* position, Point point) noexcept nogil:
+    """Place a stone, or pass for a ko."""
+    cdef Color player = position.player
+    cdef Point blocked = ko_passed_for(position, point, player)
+    position.passes = 0
+    if player == WHITE:
+        position.white_has_played = True
+    elif not position.white_has_played and position.rules.opening_moves_are_handicap:
+        position.opening_stones += 1
+    if blocked != NO_POINT:
+        toggle_block(position, blocked)
+        return
+    if position.phase == MAIN_PHASE:
+        place_stone(&position.board, point, player)
+    else:
+        place_cleanup_stone(position, point)
+    position.marks[point] |= EVER_PLAYED
+    if position.rules.territory_scoring and position.phase != SECOND_CLEANUP:
+        position.white_bonus -= white_sign(player)
+
+
+cdef void place_cleanup_stone(Position* position, Point point) noexcept nogil:
+    """Here taking a ko blocks its stone, in place of the usual ban."""
+    cdef Board* board = &position.board
+    cdef uint64_t capture = ko_capture_event(position, point)
+    cdef int other
+    place_stone(board, point, position.player)
+    if board.ko != NO_POINT:
+        board.ko = NO_POINT
+        record(position, capture)
+        toggle_block(position, point)
+    for other in range(board.end):
+        if position.marks[other] & KO_BLOCKED and board.colors[other] == EMPTY:
+            toggle_block(position, other)
+
+
+cdef inline void toggle_block(Position* position, Point stone) noexcept nogil:
+    position.marks[stone] ^= KO_BLOCKED
+    position.block_hash = combine(position.block_hash, ZOBRIST.ko_block[stone])
+
+
+cdef void end_phase(Position* position, bint prevent_cleanup) noexcept nogil:
+    cdef Color area[MAX_POINTS]
+    if in_last_phase(position):
+        position.status = SCORED
+        position.white_score = final_score(position, area)
+    elif prevent_cleanup:
+        position.status = STOPPED
+        position.history = 1
+    else:
+        position.phase += 1
+        begin_phase(position)
+
+
+cdef void begin_phase(Position* position) noexcept nogil:
+    cdef int point
+    cdef Color color
+    position.era += 1
+    position.history = position.passes = 0
+    position.ban_hash = position.block_hash = position.cleanup_hash = Hash(0, 0)
+    for point in range(position.board.end):
+        color = position.board.colors[point]
+        position.marks[point] = EVER_PLAYED if is_stone(color) else 0
+        if is_stone(color) and position.phase == SECOND_CLEANUP:
+            position.marks[point] |= color
+            position.cleanup_hash = combine(
+                position.cleanup_hash, ZOBRIST.cleanup_stone[point][color]
+            )
+
+
+cdef void mark_bans(Position* position) noexcept nogil:
+    cdef const Board* board = &position.board
+    cdef int point
+    if position.ban_hash.low:
+        position.ban_hash = Hash(0, 0)
+        for point in range(board.end):
+            position.marks[point] &= ~BANNED
+    if board.ko != NO_POINT:
+        ban(position, board.ko)
+    if position.phase != MAIN_PHASE:
+        for point in range(board.end):
+            if ko_victim(board, point, position.player) != NO_POINT:
+                if occurrences(position, ko_capture_event(position, point)):
+                    ban(position, point)
+    elif position.rules.ko != SIMPLE_KO:
+        for point in range(board.end):
+            if board.colors[point] == EMPTY and point != board.ko and repeats(position, point):
+                ban(position, point)
+
+
+cdef inline void ban(Position* position, Point point) noexcept nogil:
+    position.marks[point] |= BANNED
+    position.ban_hash = combine(position.ban_hash, ZOBRIST.ko[point])
+
+
+cdef inline bint repeats(const Position* position, Point point) noexcept nogil:
+    """Whether an otherwise legal move on the empty `point` would break superko."""
+    cdef const Board* board = &position.board
+    cdef Color player = position.player
+    # A stone that stays on a fresh point makes a new position.
+    if not position.marks[point] & EVER_PLAYED:
+        if not position.rules.suicide or not is_suicide(board, point, player):
+            return False
+    if not can_place(board, point, player, position.rules.suicide):
+        return False
+    cdef Hash hash = hash_after(board, point, player)
+    return occurrences(position, situation_event(position, hash, opponent(player))) > 0
+
+
+cdef inline bint cycles_void_game(const Position* position) noexcept nogil:
+    return position.phase != MAIN_PHASE or position.rules.ko == SIMPLE_KO
+
+
+cdef inline bint passes_lift_bans(const Position* position) noexcept nogil:
+    return cycles_void_game(position) or position.rules.ko == SPIGHT_KO
+
+
+cdef inline int passes_after_pass(const Position* position) noexcept nogil:
+    """Under Spight's rule passes in a row end nothing; only a repeated one does."""
+    if position.phase == MAIN_PHASE and position.rules.ko == SPIGHT_KO:
+        return 0
+    return position.passes + 1
+
+
+cdef inline bint pass_repeats(const Position* position) noexcept nogil:
+    """Whether the player has passed from this situation before, where that ends the phase."""
+    return passes_lift_bans(position) and occurrences(position, pass_event(position)) > 0
+
+
+cdef inline uint64_t situation_event(
+    const Position* position, Hash stones, Color player
+) noexcept nogil:
+    if position.phase == MAIN_PHASE and position.rules.ko in (POSITIONAL_KO, SPIGHT_KO):
+        player = EMPTY
+    return stones.low ^ position.block_hash.low ^ scramble(<uint64_t>position.era << 2 | player)
+
+
+cdef inline uint64_t pass_event(const Position* position) noexcept nogil:
+    cdef uint64_t salt = ZOBRIST.phase[position.phase].low ^ ZOBRIST.player[position.player].low
+    return position.board.hash.low ^ position.block_hash.low ^ salt
+
+
+cdef inline uint64_t ko_capture_event(const Position* position, Point point) noexcept nogil:
+    cdef uint64_t salt = ZOBRIST.phase[position.phase].low ^ ZOBRIST.player[position.player].low
+    return position.board.hash.low ^ ZOBRIST.ko[point].low ^ salt
+
+
+cdef inline void record(Position* position, uint64_t event) noexcept nogil:
+    if position.event_count < MAX_EVENTS:
+        position.events[position.event_count] = event
+        position.event_count += 1
+
+
+cdef int occurrences(const Position* position, uint64_t event) noexcept nogil:
+    cdef EventCounts* past = <EventCounts*>position.past  # Cython's `find` wants it mutable.
+    cdef EventCounts.iterator found = past.find(event)
+    cdef int index, count = 0 if found == past.end() else dereference(found).second
+    for index in range(position.event_count):
+        count += position.events[index] == event
+    return count

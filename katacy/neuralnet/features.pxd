@@ -1,0 +1,35 @@
+cimport cython
+
+from katacy.core.hashing cimport Hash
+from katacy.game.ladders cimport LadderReader
+from katacy.game.position cimport Position
+
+
+cdef struct InputOptions:  # Start from `default_options()`.
+    float playout_doubling_advantage  # For the player to move.
+    float white_draw_value  # The share of a win that a draw is worth to White.
+    int max_history  # Show at most this many of the last moves.
+    bint conservative_pass  # Hide that a pass would end the game. Meant for the root.
+    bint passing_hacks  # Hide it too whenever ending the game now would not win.
+    bint pass_alive_assumes_suicide  # From the network's `info`.
+
+
+cdef inline InputOptions default_options() noexcept nogil:
+    return InputOptions(0, 0.5, 5, False, False, False)
+
+
+# Positions with one key may share an evaluation. As in KataGo, the key leaves out which moves
+# came last. Fold in the profile's key and anything that changes the outputs after the network.
+cdef Hash input_key(const Position* position, const InputOptions* options) noexcept nogil
+
+
+@cython.final
+cdef class Encoder:  # Scratch space and remembered ladders: one for each thread.
+    cdef LadderReader ladders
+
+    # Fills one position's `planes` [height * width, PLANES] and `globals` [GLOBALS]. The network's
+    # output for (x, y) is then at `layout_index(symmetric_layout(width, height, symmetry), x, y)`.
+    cdef void encode(
+        self, const Position* position, const InputOptions* options, int symmetry,
+        float* planes, float* globals,
+    ) noexcept nogil
