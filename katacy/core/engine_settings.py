@@ -21,4 +21,63 @@ BACKEND_SETTINGS = (
     _word("cpuPrecision", "auto", "auto fp32 int16", "Forces a precision, whatever `useFP16` is."),
 )
 
-ENGINE_SETTINGS: dict[str, tuple[Setting, ...]] = {"Backend": BACKEND_SETTINGS}
+RULES_SETTINGS = (
+    _text("rules", "chinese", "A ruleset's name or JSON. The keys below change parts of it."),
+    _word("koRule", None, "SIMPLE POSITIONAL SITUATIONAL", "Which repetitions are illegal."),
+    _word("scoringRule", None, "AREA TERRITORY", "What is counted."),
+    _word("taxRule", None, "NONE SEKI ALL", "Which groups' eyes do not count."),
+    _flag("multiStoneSuicideLegal", None, "Whether several stones may commit suicide."),
+    _flag("hasButton", None, "Whether the first pass earns half a point."),
+    _word("whiteHandicapBonus", None, "0 N N-1", "White's points for N handicap stones."),
+    _flag("friendlyPassOk", None, "Whether one may pass with dead stones on the board."),
+    _flag("preventCleanupPhase", True, "End territory games at two passes, as servers do."),
+    _flag(
+        "assumeMultipleStartingBlackMovesAreHandicap",
+        True,
+        "Count Black's opening run of moves as a handicap.",
+    ),
+)
+
+GTP_SETTINGS = (
+    Setting("defaultBoardSize", int, 19, "The size until told.", 2, 25, startup_only=True),
+    Setting(
+        "ignoreGTPAndForceKomi",
+        float,
+        None,
+        "Use this komi, whatever the controller says.",
+        low=-400,
+        high=400,
+        startup_only=True,
+    ),
+    Setting("ponderingEnabled", bool, False, "Search during the opponent's turn."),
+    Setting("humanSLProfile", str, None, "Whom a human-style network imitates, such as `rank_5k`."),
+    Setting("analysisPVLen", int, 13, "Moves reported after the first in a variation.", 1, 1000),
+    Setting("analysisWideRootNoise", float, 0.04, "`wideRootNoise` for `kata-analyze`.", 0, 5),
+    Setting(
+        "analysisIgnorePreRootHistory", bool, True, "`ignorePreRootHistory` for `kata-analyze`."
+    ),
+    Setting(
+        "reportAnalysisWinratesAs",
+        str,
+        "SIDETOMOVE",
+        "Whose point of view analysis takes.",
+        choices=("SIDETOMOVE", "BLACK", "WHITE", "B", "W"),
+    ),
+)
+
+LOG_SETTINGS = (
+    _text("logFile", None, "Append the log to this file."),
+    _text("logDir", None, "Write a new log file in this folder for each run."),
+    _text("logDirDated", None, "The same, in a subfolder for each day."),
+    _flag("logToStderr", False, "Write the log to stderr too."),
+    _flag("logAllGTPCommunication", False, "Log every command and reply."),
+    _flag("logSearchInfo", False, "Log the best candidates for each move that we play."),
+    _flag("startupPrintMessageToStderr", True, "Print the banner and the ready line to stderr."),
+)
+
+ENGINE_SETTINGS: dict[str, tuple[Setting, ...]] = {
+    "Backend": BACKEND_SETTINGS,
+    "Rules": RULES_SETTINGS,
+    "GTP": GTP_SETTINGS,
+    "Log": LOG_SETTINGS,
+}

@@ -1,0 +1,5 @@
+"""`python -m katacy`."""
+
+from katacy.command.cli import main
+
+main()

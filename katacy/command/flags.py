@@ -1,0 +1,58 @@
+"""Command-line flags, which take KataGo's single dash and the usual two."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn, TypeVar
+
+from katacy.core.errors import KatacyError
+
+Number = TypeVar("Number", int, float)
+
+
+class FlagParser(argparse.ArgumentParser):
+    """A subcommand's parser. Bad flags raise KatacyError."""
+
+    def __init__(self, subcommand: str, description: str) -> None:
+        super().__init__(f"katacy {subcommand}", description=description, add_help=False)
+        self.add("h help", "show this help", action="help")
+
+    def add(self, names: str, help: str, **options: Any) -> None:
+        """Add a flag under each of the space-separated `names`. The last names its value."""
+        dest = names.split()[-1].replace("-", "_")
+        self.add_argument(*(f"-{name}" for name in names.split()), dest=dest, help=help, **options)
+
+    def add_engine_flags(self) -> None:
+        self.add("model", "a KataGo network file", type=Path, required=True, metavar="FILE")
+        self.add_config_flags()
+
+    def add_config_flags(self) -> None:
+        many = {"action": "append", "default": []}
+        self.add("config", "a config file; may be repeated", type=Path, metavar="FILE", **many)
+        self.add("override-config", "settings that win over the files", metavar="K=V,K=V", **many)
+
+    def read(self, arguments: list[str]) -> argparse.Namespace:
+        single = [word[1:] if word.startswith("--") else word for word in arguments]
+        return self.parse_args(single)
+
+    def error(self, message: str) -> NoReturn:
+        raise KatacyError(f"{message} (see `{self.prog} -help`)")
+
+
+def ranged(kind: type[Number], low: float, high: float = math.inf) -> Callable[[str], Number]:
+    """A flag's type: a finite number within limits."""
+
+    def convert(text: str) -> Number:
+        try:
+            number = kind(text)
+        except ValueError:
+            pass
+        else:
+            if low <= number <= high and number != math.inf:
+                return number
+        noun = "an integer" if kind is int else "a number"
+        limits = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
+        raise argparse.ArgumentTypeError(f"must be {noun} {limits}, not {text!r:.60}")
+
+    return convert

@@ -1,0 +1,69 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import os
+from pathlib import Path
+
+from katacy.core.errors import KatacyError
+
+# UTF-32's marks begin with UTF-16's, so they come first.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_lines(path: Path, what: str, limit_mb: int) -> list[str]:
+    """Read a text file, which messages call `what`. Raises KatacyError.
+
+    Bytes in a legacy code page come back as lone surrogates: see `is_undecoded`.
+    """
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit_mb * 2**20 + 1)
+    except (OSError, ValueError) as fault:
+        raise KatacyError(f"cannot read the {what} {path}: {reason(fault)}") from None
+    if len(data) > limit_mb * 2**20:
+        raise KatacyError(f"{path} is over {limit_mb} MB, too large for a {what}: check the path")
+    encoding = _encoding_of(data)
+    text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
+    if "\0" in text:
+        raise KatacyError(f"{path} is not text, so it is no {what}: check the path")
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Unmarked UTF-16: mostly ASCII, so most bytes on one side of each pair are zero.
+    for side, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if data[side::2].count(0) > len(data) // 4:
+            return encoding
+    return "utf-8"
+
+
+def is_undecoded(text: str) -> bool:
+    """Whether text from `read_lines` holds bytes of an unknown code page."""
+    return any("\udc80" <= letter <= "\udcff" for letter in text)
+
+
+def reason(fault: Exception) -> str:
+    """Why a file operation failed, in a few words."""
+    return (getattr(fault, "strerror", None) or str(fault)).lower()
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Replace `path` with `text` in UTF-8, or leave it as it was. Raises KatacyError."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        try:
+            draft.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as fault:
+        raise KatacyError(f"cannot write {path}: {reason(fault)}") from None

@@ -1,0 +1,76 @@
+"""Where a command's messages go.
+
+Modules write to `logging.getLogger(__name__)`. A warning is a notice, which always reaches stderr.
+An info line goes to the log file, and to stderr with `logToStderr`. Clients parse stderr, so no
+message of a healthy run holds `error`, `exception`, `already` or ` -> `.
+"""
+
+import logging
+import os
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from katacy.core.files import reason
+from katacy.core.settings import Settings
+
+_log = logging.getLogger("katacy")
+
+
+class _Stamped(logging.Formatter):
+    """Puts the time before every line, so that no logged reply passes for a real one."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        stamp = self.formatTime(record, "%Y-%m-%d %H:%M:%S%z")
+        return "\n".join(f"{stamp}: {line}" for line in super().format(record).split("\n"))
+
+
+class _LogFile(logging.FileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        fault = sys.exception()
+        assert isinstance(fault, Exception)
+        _log.removeHandler(self)
+        with suppress(OSError):
+            self.close()
+        _give_up(self.baseFilename, fault)
+
+
+def start_logging(settings: Settings) -> None:
+    """Direct the package's messages as `settings` say. Python's warnings go to the file only."""
+    logging.raiseExceptions = False
+    notices = logging.StreamHandler(sys.stderr)
+    notices.setLevel(logging.WARNING)
+    _log.setLevel(logging.INFO)
+    _log.handlers, _log.propagate = [notices], False
+    if settings["logToStderr"]:
+        details = logging.StreamHandler(sys.stderr)
+        details.addFilter(lambda record: record.levelno < logging.WARNING)
+        details.setFormatter(_Stamped())
+        _log.addHandler(details)
+    warnings = logging.getLogger("py.warnings")
+    warnings.handlers, warnings.propagate = [logging.NullHandler()], False
+    logging.captureWarnings(True)
+    if path := _log_path(settings):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            file = _LogFile(path, encoding="utf-8", errors="replace")
+        except (OSError, ValueError) as fault:
+            _give_up(str(path), fault)
+        else:
+            file.setFormatter(_Stamped())
+            _log.addHandler(file)
+            warnings.addHandler(file)
+
+
+def _log_path(settings: Settings) -> Path | None:
+    name = f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.log"
+    if settings["logFile"]:
+        return Path(settings["logFile"])
+    if settings["logDirDated"]:
+        return Path(settings["logDirDated"], time.strftime("%Y%m%d"), name)
+    return Path(settings["logDir"], name) if settings["logDir"] else None
+
+
+def _give_up(path: str, fault: Exception) -> None:
+    _log.warning("Going on without the log file %s: %s", path, reason(fault))
