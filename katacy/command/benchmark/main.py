@@ -104,7 +104,11 @@ def measure(evaluator: Evaluator, settings: Settings, positions: Sequence[Game])
     for game in positions:
         search.clear()
         evaluator.clear_cache()
-        evaluations, batches, start_s = evaluator.evaluations, evaluator.batches, time.perf_counter()
+        evaluations, batches, start_s = (
+            evaluator.evaluations,
+            evaluator.batches,
+            time.perf_counter(),
+        )
         search.start(game, settings)
         search.wait()
         tally.seconds += time.perf_counter() - start_s
