@@ -13,6 +13,7 @@ from katacy.core.errors import KatacyError
 SUBCOMMANDS = {
     "gtp": "play and analyse over the Go Text Protocol",
     "benchmark": "measure the search's speed, and recommend a thread count",
+    "match": "play games between networks, settings and other GTP engines",
     "version": "print the version",
 }
 """Each is a module here with `run(arguments)`, imported only when it is asked for."""

@@ -1,0 +1,110 @@
+"""Plays a match's games on several threads at once."""
+
+import queue
+import threading
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from katacy.command.match.journal import Journal, Record
+from katacy.command.match.openings import Openings
+from katacy.command.match.plan import Entrant, Fixture, Plan
+from katacy.command.match.players import ExternalPlayer, Player, SearchPlayer
+from katacy.command.match.referee import SETTINGS, Referee
+from katacy.command.startup import cores_for, open_backend
+from katacy.core.settings import SCHEMA, Settings
+from katacy.dataio.sgf import format_sgf
+from katacy.game.vertex import Color, Vertex, format_vertex, parse_vertex
+from katacy.neuralnet.evaluator import Evaluator
+
+
+class Tables:
+    """Each table is a thread with its own referee and its own copy of every player."""
+
+    def __init__(self, plan: Plan, journal: Journal) -> None:
+        self._plan, self._journal = plan, journal
+        self._evaluators: dict[object, Evaluator] = {}
+        self._seats = [
+            {entrant.name: self._player(entrant) for entrant in plan.entrants}
+            for _ in range(plan.parallel)
+        ]
+        self._judge = self._referees_evaluator()
+        self._finished: queue.SimpleQueue[tuple[Record, str] | Exception] = queue.SimpleQueue()
+        self._lock = threading.Lock()  # Guards the fields below, and the iterator of fixtures.
+        self._source = Openings(plan, self._judge)
+        self._openings: dict[int, list[Vertex]] = {}
+        for record in journal.records:
+            words = record.opening_moves.split()
+            self._openings[record.opening] = [parse_vertex(w, plan.side, plan.side) for w in words]
+            self._source.note_used(self._openings[record.opening])
+
+    def _player(self, entrant: Entrant) -> Player:
+        if entrant.model is None:
+            return ExternalPlayer(entrant, self._plan, self._journal.log_path(entrant.name))
+        return SearchPlayer(entrant, self._plan, self._evaluator(entrant.model, entrant.settings))
+
+    def _referees_evaluator(self) -> Evaluator | None:
+        model = self._plan.referee
+        owners = (entrant.settings for entrant in self._plan.entrants if entrant.model == model)
+        return self._evaluator(model, next(owners, SETTINGS)) if model else None
+
+    def _evaluator(self, model: Path, settings: Settings) -> Evaluator:
+        """One for all who would build the same: only start-up settings shape an evaluator."""
+        cores = cores_for(settings, self._plan.parallel)
+        key = (model, cores, *(settings[name] for name, row in SCHEMA.items() if row.startup_only))
+        if key not in self._evaluators:
+            self._evaluators[key] = Evaluator(open_backend(model, settings, cores), settings)
+        return self._evaluators[key]
+
+    def play(self, fixtures: Sequence[Fixture]) -> Iterator[tuple[Record, str]]:
+        """Yield each game's record and SGF as it ends, or raise what stopped a table."""
+        waiting = iter(fixtures)
+        for players in self._seats:
+            threading.Thread(target=self._serve, args=(players, waiting), daemon=True).start()
+        for _ in fixtures:
+            if isinstance(finished := self._finished.get(), Exception):
+                raise finished
+            yield finished
+
+    def close(self) -> None:
+        """End the engines. Games in progress are dropped."""
+        for players in self._seats:
+            for player in players.values():
+                player.close()
+
+    def _serve(self, players: dict[str, Player], waiting: Iterator[Fixture]) -> None:
+        try:
+            referee = Referee(self._plan, self._judge)
+            while True:
+                with self._lock:
+                    if (fixture := next(waiting, None)) is None:
+                        return
+                    if fixture.opening not in self._openings:
+                        self._openings[fixture.opening] = self._source.draw(fixture.opening)
+                    opening = self._openings[fixture.opening]
+                self._finished.put(_play_game(referee, players, fixture, opening))
+        except Exception as fault:
+            self._finished.put(fault)
+
+
+def _play_game(
+    referee: Referee, players: dict[str, Player], fixture: Fixture, opening: list[Vertex]
+) -> tuple[Record, str]:
+    names = {Color.BLACK: fixture.black, Color.WHITE: fixture.white}
+    verdict = referee.run({color: players[name] for color, name in names.items()}, opening)
+    game = referee.game
+    record = Record(
+        opening=fixture.opening,
+        opening_moves=" ".join(format_vertex(vertex, game.height) for vertex in opening),
+        black=fixture.black,
+        white=fixture.white,
+        result=verdict.result,
+        reason=verdict.reason,
+        moves=len(game.moves),
+        thinking={
+            names[color]: (len(times_s), round(sum(times_s), 3))
+            for color, times_s in referee.thinking_s.items()
+        },
+    )
+    comment = f"Moves given as the opening: {len(opening)}\n{verdict.reason}".strip()
+    properties = {"PB": fixture.black, "PW": fixture.white, "RE": verdict.result, "C": comment}
+    return record, format_sgf(game, properties)
