@@ -12,7 +12,7 @@ _INTRODUCTION = f"""\
 <!-- Generated: python -m katacy.core.reference > docs/settings.md -->
 # Settings
 
-Settings have KataGo's names and its config format. Each has a default, so any config works, or none.
+Settings have KataGo's names and config format. Each has a default, so any config works, or none.
 
 ```
 katacy gtp -model net.bin.gz -config gtp.cfg -config mine.cfg -override-config maxTime=2,rules=aga
@@ -23,7 +23,7 @@ katacy gtp -model net.bin.gz -config gtp.cfg -config mine.cfg -override-config m
 - The last value wins, and `-override-config` comes last. An empty value restores the default.
 - Keys and words may be in any letter case. Files may be UTF-8, UTF-16 or UTF-32, with any line
   ends. Other encodings are fine in comments, but a value that depends on one is refused.
-- A bad value stops the start, naming the file, line and allowed values. An unknown key gets a notice.
+- A bad value is fatal, and names the file, line and allowed values. An unknown key is reported.
 - A file may have up to {MAX_FILE_MB} MB, and includes may reach {MAX_FILES} files.
 - `kata-set-param` changes a running engine's settings, except those marked †.
 """

@@ -15,7 +15,7 @@ _EVEN_ENOUGH = 0.15
 
 
 class Openings:
-    """Draws openings from the referee's policy, or at random away from the edge if there is none."""
+    """Draws openings from the referee's policy, or else at random away from the edge."""
 
     def __init__(self, plan: Plan, evaluator: Evaluator | None) -> None:
         self._plan, self._evaluator = plan, evaluator

@@ -1,0 +1,54 @@
+import re
+
+import pytest
+from running import katacy
+
+from katacy.command.benchmark.games import GAMES
+from katacy.command.benchmark.main import Tally, recommended, thread_counts
+from katacy.command.benchmark.positions import MIDDLE_GAME, middle_game_positions
+from katacy.command.startup import open_backend
+from katacy.core.settings import Settings
+from katacy.neuralnet.evaluator import Evaluator
+
+ROW = (
+    r"numSearchThreads = +(\d+): 2 / 2 positions, visits/s = ([\d.]+) nnEvals/s = ([\d.]+)"
+    r" nnBatches/s = [\d.]+"
+)
+
+
+def test_each_thread_count_gets_a_row_from_a_cold_cache(model):
+    flags = "-n 2 -v 30 -time 5 -t 1,2 -boardsize 9 -fixed-batch-size 8"
+    run = katacy("benchmark", "-model", model, *flags.split())
+    rows = re.findall(ROW, run.stdout)
+    assert [threads for threads, _, _ in rows] == ["1", "2"], run.stderr
+    assert all(float(evaluations) > 0.7 * float(visits) for _, visits, evaluations in rows)
+    assert run.stdout.count("(recommended)") == 1
+
+
+@pytest.mark.parametrize("side", [2, 7, 9, 13, 19])
+def test_positions_are_repeatable_and_from_the_middle_game(model, side):
+    settings = Settings()
+    evaluator = Evaluator(open_backend(model, settings, 1), settings)
+    first, second = (middle_game_positions(side, 4, evaluator, settings) for _ in range(2))
+    assert [game.moves for game in first] == [game.moves for game in second]
+    low, high = (round(share * side * side) for share in MIDDLE_GAME)
+    assert all(low <= len(game.moves) <= high and not game.is_over for game in first)
+    assert (evaluator.evaluations == 0) == (side in (9, 13, 19))
+
+
+def test_stored_games_cover_the_middle_game():
+    for side, games in GAMES.items():
+        assert {len(game.split()) for game in games} == {round(MIDDLE_GAME[1] * side * side)}
+
+
+def test_more_threads_are_recommended_only_if_clearly_faster():
+    rows = [
+        Tally(threads, visits=visits, seconds=1)
+        for threads, visits in [(1, 60), (2, 100), (4, 103)]
+    ]
+    assert recommended(rows).threads == 2
+    assert (thread_counts(1), thread_counts(6), thread_counts(64)) == (
+        [1],
+        [1, 3, 6],
+        [8, 16, 32, 64],
+    )
