@@ -1,5 +1,5 @@
 import codecs
-from importlib.resources import files
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -106,7 +106,7 @@ def test_only_keys_that_may_matter_earn_a_notice(load):
 
 
 def test_our_example_loads_without_a_notice(load):
-    settings, notices = load(files("katacy.configs").joinpath("gtp.cfg").read_bytes())
+    settings, notices = load((Path(__file__).parents[2] / "configs/gtp.cfg").read_bytes())
     assert (settings["maxVisits"], notices) == (500, [])
 
 
