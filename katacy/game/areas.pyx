@@ -16,12 +16,12 @@ from katacy.game.board cimport (
     chains_beside,
     liberties,
     neighbors,
-    opponent,
     touches_chain,
 )
 
 cdef enum:
     MAX_REGIONS = 314  # Half the points of a checkered board, and the unused number 0.
+    UNSEEN = -1
 
 
 cdef struct Region:  # Connected points without the owner's stones.
@@ -36,6 +36,7 @@ cdef struct Region:  # Connected points without the owner's stones.
 
 cdef struct Survey:  # Of the board, for one owner.
     int region_count
+    bint has_two_eyes  # Some chain has. Until late in a game none has, and nothing is pass-alive.
     Region regions[MAX_REGIONS]
     Point points[MAX_AREA]
     int16_t region_of[MAX_POINTS]  # 0 under the owner's stones and the wall.
@@ -109,14 +110,15 @@ cdef void claim_area(
     if memchr(board.colors, owner, board.end) == NULL:
         return
     find_regions(board, owner, suicide, &survey)
-    expose_regions(board, owner, &survey)
-    for point in range(board.end):
-        if board.colors[point] == owner and survey.eyes[board.links[point].head] >= 2:
-            area[point] = owner
+    if survey.has_two_eyes:
+        expose_regions(board, owner, &survey)
+        for point in range(board.end):
+            if board.colors[point] == owner and survey.eyes[board.links[point].head] >= 2:
+                area[point] = owner
     for number in range(1, survey.region_count + 1):
         region = &survey.regions[number]
         enclosed = with_open_regions and not region.invaded
-        safe = not region.exposed and (enclosed or region.inner_points <= 1)
+        safe = survey.has_two_eyes and not region.exposed and (enclosed or region.inner_points < 2)
         if safe or enclosed:
             for index in range(region.first, region.last):
                 if safe or area[survey.points[index]] == EMPTY:
@@ -129,10 +131,12 @@ cdef void find_regions(
     cdef Region* region
     cdef int point, index, used = 0
     survey.region_count = 0
-    memset(survey.region_of, 0, board.end * sizeof(int16_t))
+    survey.has_two_eyes = False
+    for point in range(board.end):
+        survey.region_of[point] = UNSEEN * (board.colors[point] & owner == 0)  # Not WALL either.
     memset(survey.eyes, 0, board.end * sizeof(int16_t))
     for point in range(board.end):
-        if board.colors[point] != EMPTY or survey.region_of[point]:
+        if survey.region_of[point] != UNSEEN or board.colors[point] != EMPTY:
             continue
         survey.region_count += 1
         region = &survey.regions[survey.region_count]
@@ -143,31 +147,45 @@ cdef void find_regions(
         drop_unserved_chains(board, suicide, survey, region)
         for index in range(region.served_count):
             survey.eyes[region.served[index]] += 1
+            survey.has_two_eyes |= survey.eyes[region.served[index]] == 2
 
 
 cdef inline void trace_region(
     const Board* board, Color owner, Point start, Survey* survey, Region* region
 ) noexcept nogil:
-    cdef int side, point, beside, done = region.first, last = done + 1, inner_points = 0
-    cdef Color other = opponent(owner)
-    cdef bint invaded = False
-    survey.points[done] = start
-    survey.region_of[start] = survey.region_count
-    while done < last:
-        point = survey.points[done]
-        done += 1
-        invaded |= board.colors[point] == other
-        if inner_points < 2:  # More make no difference.
-            inner_points += neighbors(board, point, owner) == 0
-        for side in range(4):
-            beside = point + board.steps[side]
-            if not board.colors[beside] & owner and not survey.region_of[beside]:  # Nor a WALL.
-                survey.region_of[beside] = survey.region_count
-                survey.points[last] = beside
-                last += 1
+    """Flood the region a run of a row at a time, which is much quicker than point by point."""
+    cdef Point seeds[2 * MAX_AREA]
+    cdef int16_t* region_of = survey.region_of
+    cdef int point, last = region.first, seed_count = 1, inner_points = 0
+    cdef int stride = board.stride, number = survey.region_count, seen_colors = EMPTY
+    cdef bint above, below, open_above, open_below
+    seeds[0] = start
+    while seed_count:
+        seed_count -= 1
+        point = seeds[seed_count]
+        if region_of[point] != UNSEEN:
+            continue
+        while region_of[point - 1] == UNSEEN:
+            point -= 1
+        above = below = False
+        while region_of[point] == UNSEEN:
+            region_of[point] = number
+            survey.points[last] = point
+            last += 1
+            seen_colors |= board.colors[point]
+            open_above = region_of[point - stride] == UNSEEN
+            open_below = region_of[point + stride] == UNSEEN
+            seeds[seed_count] = point - stride
+            seed_count += open_above > above
+            seeds[seed_count] = point + stride
+            seed_count += open_below > below
+            above, below = open_above, open_below
+            if inner_points < 2:  # More make no difference.
+                inner_points += neighbors(board, point, owner) == 0
+            point += 1
     region.last = last
     region.inner_points = inner_points
-    region.invaded = invaded
+    region.invaded = seen_colors != EMPTY
     region.exposed = False
 
 

@@ -8,7 +8,7 @@ cdef enum:  # A symmetry is a sum of these bits, numbered as in KataGo. The flip
     SYMMETRIES = 8
 
 
-cdef struct Layout:  # Column x of row y goes to the index `origin + x * column_step + y * row_step`.
+cdef struct Layout:  # Column x of row y goes to `origin + x * column_step + y * row_step`.
     int origin
     int column_step
     int row_step
