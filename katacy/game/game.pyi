@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 from katacy.core.errors import KatacyError
 from katacy.game.rules import Rules
+from katacy.game.vertex import MAX_SIDE as MAX_SIDE
+from katacy.game.vertex import MIN_SIDE as MIN_SIDE
 from katacy.game.vertex import Color, Move, Vertex
 
 class IllegalMoveError(KatacyError): ...
