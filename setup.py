@@ -2,10 +2,13 @@
 
 import os
 import sys
+import sysconfig
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
 
 DIRECTIVES = {
     "language_level": 3,
@@ -18,6 +21,54 @@ if sys.platform == "win32":
     FLAGS = ["/std:c++17", "/O2"]
 else:
     FLAGS = ["-std=c++17", "-O2", "-g1", "-fvisibility=hidden", "-fno-math-errno"]
+
+# Per instruction set: its macros, its flags for GCC and Clang, and its flags for MSVC.
+AVX512 = "-mavx512f -mavx512bw -mavx512dq -mavx512vl -mfma"
+X86_SETS = {
+    "avx512_vnni": ("WITH_AVX512 WITH_VNNI", AVX512 + " -mavx512vnni", "/arch:AVX512"),
+    "avx512": ("WITH_AVX512", AVX512, "/arch:AVX512"),
+    "avx_vnni": ("WITH_AVX2 WITH_VNNI", "-mavx2 -mfma -mavxvnni", "/arch:AVX2"),
+    "avx2": ("WITH_AVX2", "-mavx2 -mfma", "/arch:AVX2"),
+    "sse2": ("", "", ""),
+}
+ARM_SETS = {"neon": ("WITH_NEON", "", "")}
+CPU = Path("kernels/cpu")
+HEADERS = sorted(path.as_posix() for path in CPU.rglob("*.h"))
+
+
+class BuildExtensions(build_ext):
+    """Links the CPU extension with one build of the kernels for each instruction set."""
+
+    def build_extension(self, extension: Extension) -> None:
+        if extension.name == "katacy.kernels.cpu.binding":
+            target = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
+            sets = ARM_SETS if "arm64" in target or "aarch64" in target else X86_SETS
+            with ThreadPoolExecutor(os.cpu_count()) as pool:
+                extension.extra_objects = list(pool.map(self.build_kernels, sets, sets.values()))
+        super().build_extension(extension)
+
+    def build_kernels(self, name: str, options: tuple[str, str, str]) -> str:
+        macros, gcc_flags, msvc_flags = (words.split() for words in options)
+        source, folder = (CPU / "kernel_set.cpp").as_posix(), f"{self.build_temp}/{name}"
+        built = Path(self.compiler.object_filenames([source], output_dir=folder)[0])
+        newest = max(map(os.path.getmtime, [source, __file__, *HEADERS]))
+        if self.force or not built.exists() or built.stat().st_mtime < newest:
+            defines = [("KERNEL_SET", name), *((macro, None) for macro in macros)]
+            flags = FLAGS + (msvc_flags if sys.platform == "win32" else gcc_flags)
+            self.compiler.compile([source], folder, defines, extra_postargs=flags)
+        return str(built)
+
+
+def cpu_extension() -> Extension:
+    sources = ["binding.pyx", "platform.cpp", "runner.cpp", "team.cpp"]
+    return Extension(
+        "katacy.kernels.cpu.binding",
+        [(CPU / source).as_posix() for source in sources],
+        depends=[*HEADERS, (CPU / "kernel_set.cpp").as_posix()],
+        language="c++",
+        include_dirs=["."],
+        extra_compile_args=FLAGS,
+    )
 
 
 def engine_extensions() -> list[Extension]:
@@ -41,6 +92,9 @@ setup(
     package_dir={"katacy.kernels": "kernels", "katacy.configs": "configs"},
     package_data={"": ["*.pyi", "*.cfg", "py.typed"]},
     include_package_data=False,
-    ext_modules=cythonize(engine_extensions(), build_dir="build", compiler_directives=DIRECTIVES),
+    ext_modules=cythonize(
+        [cpu_extension(), *engine_extensions()], build_dir="build", compiler_directives=DIRECTIVES
+    ),
+    cmdclass={"build_ext": BuildExtensions},
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

@@ -1,0 +1,113 @@
+"""A program in the form that the CPU kernels take: the structs of kernels/cpu/operation.h."""
+
+import struct
+from collections.abc import Collection
+from dataclasses import astuple, dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from katacy.neuralnet.layers import Activation, Floats
+from katacy.neuralnet.program import (
+    Attention,
+    BoardNorm,
+    Convolution,
+    FeedForward,
+    Operation,
+    Pooling,
+    Program,
+    Prologue,
+    Tensor,
+)
+
+_KINDS = [Convolution, Pooling, BoardNorm, Attention, FeedForward]
+_NO_TENSOR = Tensor(-1, False, 0, 0, 0)
+
+
+class EncodedProgram(NamedTuple):
+    operations: list[tuple[bytes, list[Floats | None]]]
+    inputs: list[bytes]
+    outputs: list[bytes]
+
+
+@dataclass(frozen=True)
+class _Fields:
+    kind: int
+    source: Tensor
+    target: Tensor
+    offset: Tensor = _NO_TENSOR
+    position_bias: Tensor = _NO_TENSOR
+    activation: int = Activation.IDENTITY
+    elementwise: bool = False
+    size: int = 0
+    biased: bool = False
+    accumulate: bool = False
+    sparse: bool = False
+    with_maximum: bool = False
+    hidden: int = 0
+    heads: int = 0
+    key_heads: int = 0
+    key_size: int = 0
+    value_size: int = 0
+    rotates: bool = False
+    integer: bool = False
+    epsilon: float = 0.0
+
+
+class _Arrays(NamedTuple):
+    weights: Floats | None = None
+    down: Floats | None = None
+    scale: Floats | None = None
+    shift: Floats | None = None
+    bias: Floats | None = None
+
+
+def encode_program(program: Program, in_int16: Collection[int] = ()) -> EncodedProgram:
+    """Encode `program`. The operations whose indices are given do their products in int16."""
+    operations = []
+    for index, operation in enumerate(program.operations):
+        fields, arrays = _encode(operation)
+        dense = [None if a is None else np.ascontiguousarray(a, np.float32) for a in arrays]
+        operations.append((_pack(astuple(replace(fields, integer=index in in_int16))), dense))
+    inputs, outputs = ([_pack(astuple(t)) for t in ts] for ts in (program.inputs, program.outputs))
+    return EncodedProgram(operations, inputs, outputs)
+
+
+def _encode(op: Operation) -> tuple[_Fields, _Arrays]:
+    fields = _Fields(_KINDS.index(type(op)), getattr(op, "source", op.target), op.target)
+    match op:
+        case Convolution():
+            fields, arrays = _with_prologue(fields, op.before)
+            fields = replace(fields, size=len(op.weights), biased=op.bias is not None)
+            fields = replace(fields, accumulate=op.accumulate, sparse=op.sparse)
+            if isinstance(op.bias, Tensor):
+                return replace(fields, position_bias=op.bias), arrays._replace(weights=op.weights)
+            return fields, arrays._replace(weights=op.weights, bias=op.bias)
+        case Pooling():
+            return _with_prologue(replace(fields, with_maximum=op.with_maximum), op.before)
+        case BoardNorm():
+            return replace(fields, epsilon=op.epsilon), _Arrays()
+        case Attention():
+            fields = replace(fields, heads=op.heads, key_heads=op.key_heads)
+            fields = replace(fields, key_size=op.key_size, value_size=op.value_size)
+            return replace(fields, rotates=op.rotary is not None), _Arrays(op.rotary)
+        case FeedForward():
+            return replace(fields, hidden=len(op.down), epsilon=op.epsilon), _Arrays(op.up, op.down)
+
+
+def _with_prologue(fields: _Fields, before: Prologue) -> tuple[_Fields, _Arrays]:
+    parts = before.offset, before.scale, before.shift
+    fields = replace(
+        fields,
+        offset=before.offset or _NO_TENSOR,
+        activation=before.activation,
+        elementwise=before.activation != Activation.IDENTITY or any(p is not None for p in parts),
+        epsilon=before.rms_epsilon or 0.0,
+    )
+    return fields, _Arrays(scale=before.scale, shift=before.shift)
+
+
+def _pack(value: object) -> bytes:
+    if isinstance(value, tuple):
+        return b"".join(map(_pack, value))
+    return struct.pack("=f" if isinstance(value, float) else "=i", value)

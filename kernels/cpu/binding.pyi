@@ -1,0 +1,25 @@
+from collections.abc import Sequence
+from typing import Self, final
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+STAGE_NAMES: tuple[str, ...]
+
+def instruction_sets() -> list[str]: ...
+
+@final
+class Runner:
+    def __new__(
+        cls,
+        operations: Sequence[tuple[bytes, Sequence[NDArray[np.float32] | None]]],
+        inputs: Sequence[bytes],
+        outputs: Sequence[bytes],
+        instruction_set: str,
+        threads: int,
+    ) -> Self: ...
+    def capsule(self) -> object: ...
+    def limit_threads(self, threads: int) -> None: ...
+    def peak_rate(self, integer: bool) -> float: ...
+    def run(self, inputs: Sequence[ArrayLike]) -> list[NDArray[np.float32]]: ...
+    def profile(self, inputs: Sequence[ArrayLike]) -> dict[str, tuple[float, float]]: ...

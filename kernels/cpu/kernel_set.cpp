@@ -1,0 +1,56 @@
+// All kernels, compiled once for each instruction set. KERNEL_SET names the result.
+#include "ops/attention.h"
+#include "ops/direct.h"
+#include "ops/linear.h"
+#include "ops/pooling.h"
+#include "ops/winograd.h"
+
+namespace katacy {
+namespace {
+
+template <template <bool> class Kernel, class Use>
+void with_precision(const Operation& op, Arena& arena, const Use& use) {
+  op.integer ? use(Kernel<true>(op, arena)) : use(Kernel<false>(op, arena));
+}
+
+// Lay the operation's kernel over its packed weights, and pass it to `use`.
+template <class Use>
+size_t with_kernel(const Operation& op, float* packed, const Use& use) {
+  Arena arena{{packed, SIZE_MAX}};
+  if (op.kind == POOLING) use(Pooling(op, arena));
+  else if (op.kind == BOARD_NORM) use(BoardNorm(op, arena));
+  else if (op.kind == ATTENTION) with_precision<Attention>(op, arena, use);
+  else if (op.kind == FEED_FORWARD) with_precision<FeedForward>(op, arena, use);
+  else if (op.size == 1) with_precision<Linear>(op, arena, use);
+  else if (op.size == 3 && !op.sparse) with_precision<Winograd>(op, arena, use);
+  else use(Direct(op, arena));
+  return arena.used;
+}
+
+size_t packed_floats(const Operation& op) {
+  return with_kernel(op, nullptr, [](const auto&) {});
+}
+
+void pack(const Operation& op, const Arrays& arrays, float* packed, Scratch scratch) {
+  with_kernel(op, packed, [&](const auto& kernel) { kernel.pack(arrays, Arena{scratch}); });
+}
+
+void run(const Operation& op, float* packed, const Context& context) {
+  with_kernel(op, packed, [&](const auto& kernel) { kernel.run(context); });
+}
+
+double exercise(bool integer, Scratch scratch) {
+  constexpr int DEPTH = 4096 / PANEL_COLUMNS, ROWS = 1000 * TILE_ROWS;
+  Arena arena{scratch};
+  float *zeros = arena.take(ROWS), *out = arena.take(PANEL_COLUMNS);
+  memset(zeros, 0, ROWS * sizeof(float));
+  Product product{{zeros, 0}, zeros, zeros, DEPTH, {out, 0}};
+  (integer ? multiply<true> : multiply<false>)(product, ROWS, TILE_VECTORS);
+  return (integer ? 2.0 : 1.0) * ROWS * DEPTH * PANEL_COLUMNS;
+}
+
+}  // namespace
+
+extern const KernelSet KERNEL_SET = {packed_floats, pack, run, exercise};
+
+}  // namespace katacy

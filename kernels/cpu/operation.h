@@ -1,0 +1,107 @@
+// What the runner and the kernels share. Kernels are compiled once per instruction set, so this
+// holds plain data only: the linker could pick any set's copy of an inline function.
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+namespace katacy {
+
+constexpr int MAX_SIDE = 25;
+constexpr int MAX_POINTS = MAX_SIDE * MAX_SIDE;
+constexpr int MAX_LANES = 16;
+
+enum Kind : int32_t { CONVOLUTION, POOLING, BOARD_NORM, ATTENTION, FEED_FORWARD };
+enum Activation : int32_t { IDENTITY, RELU, MISH, SILU };
+
+struct Tensor {
+  int32_t buffer;  // Negative if there is no such tensor.
+  int32_t per_point;
+  int32_t stride;  // The runner rounds this up to whole vectors.
+  int32_t first;
+  int32_t channels;
+};
+
+// See katacy/neuralnet/program.py for the meanings, and cpu_encoding.py, which mirrors this layout.
+struct Operation {
+  Kind kind;
+  Tensor source, target, offset, position_bias;
+  Activation activation;
+  int32_t elementwise;  // Whether the prologue does more than an RMS norm.
+  int32_t size, biased, accumulate, sparse, with_maximum, hidden;
+  int32_t heads, key_heads, key_size, value_size, rotates;
+  int32_t integer;  // Whether the products run in int16.
+  float epsilon;    // Of the RMS norm, or 0 for none.
+};
+
+// An operation's arrays as the program has them. Absent ones are null.
+struct Arrays {
+  const float *weights, *down, *scale, *shift, *bias;
+};
+
+constexpr int ELEMENTS = 36;  // Of a Winograd F(4x4, 3x3) tile.
+
+// How Winograd tiles cover a batch. Each element has a matrix with a row per tile that needs it.
+struct Tiling {
+  int across, down;  // Tiles per position.
+  int left, top;     // The first tile's first output: 0 or -1.
+  int first_row[ELEMENTS + 1];
+  const int* rows;  // [position, down, across, ELEMENTS]; -1 where the element is not needed.
+};
+
+enum Stage : int {
+  DIRECT_CONVOLUTION,
+  WINOGRAD_INPUT,
+  WINOGRAD_PRODUCT,
+  WINOGRAD_OUTPUT,
+  MATRIX_INPUT,
+  MATRIX_PRODUCT,
+  ATTENTION_LAYOUT,
+  ATTENTION_PRODUCT,
+  SOFTMAX,
+  POOLING_AND_NORM,
+  STAGES
+};
+
+struct Profile {
+  double seconds[STAGES], multiply_adds[STAGES];
+  double last_lap_s;
+};
+
+// A thread's private memory.
+struct Scratch {
+  float* data;
+  size_t capacity;
+};
+
+struct Seat;
+
+// One batch on its way through the program.
+struct Context {
+  int count, width, height;
+  int ways;  // The threads that share the current operation.
+  size_t l1_bytes, l2_bytes;
+  float* const* buffers;
+  float *transformed, *row_scales, *products;  // Winograd's matrices.
+  Tiling tiling;
+  Profile* profile;  // Null unless profiling, which uses one thread.
+  Seat* seat;
+};
+
+using Task = void (*)(const void* argument, int index, Scratch scratch);
+
+// Run `count` tasks on up to `context.ways` threads, and wait for them all.
+void run_tasks(const Context& context, int count, Task task, const void* argument);
+// Credit the time since the last lap to `stage`.
+void record_lap(Profile& profile, Stage stage, double multiply_adds);
+
+// The kernels of one instruction set. Packed weights suit that set only.
+struct KernelSet {
+  size_t (*packed_floats)(const Operation&);
+  void (*pack)(const Operation&, const Arrays&, float* packed, Scratch);
+  void (*run)(const Operation&, float* packed, const Context&);
+  // Run the matrix kernel on data in L1, and return the number of multiply-adds.
+  double (*exercise)(bool integer, Scratch);
+};
+
+}  // namespace katacy

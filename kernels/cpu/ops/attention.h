@@ -1,0 +1,207 @@
+// Tiled attention with a running softmax.
+//
+// Each lane is one query. Scores are [keys, queries] and results [channels, queries], so both come
+// from the matrix kernel, and the softmax never has to sum across lanes.
+#pragma once
+
+#include "linear.h"
+#include "rotary.h"
+
+namespace katacy {
+namespace {
+
+// One head of one position.
+template <bool INTEGER>
+class Head {
+ public:
+  Head(const Operation& op, const Context& context, Arena& scratch)
+      : op(op), context(context), points(point_count(context)),
+        key_blocks(ceil_div(points, most_keys(context))),
+        queries(take_rows(scratch, points, op.key_size)),
+        keys(points, op.key_size, scratch),
+        values(take_rows(scratch, points + 1, op.value_size)),
+        value_steps(scratch.take(op.value_size)),
+        columns(scratch.take(padded(op.key_size) * PANEL_COLUMNS)),
+        query_panel(INTEGER ? scratch.take((op.key_size + LANES + 1) * PANEL_COLUMNS) : columns),
+        scores(scratch.take((points + 1) * PANEL_COLUMNS)),
+        weights(INTEGER ? scratch.take((points + 2) * PANEL_COLUMNS) : scores),
+        mixed(scratch.take(padded(op.value_size) * PANEL_COLUMNS)) {}
+
+  void gather(Rows source, int head, const Rotary& rotary) {
+    int key_head = head / (op.heads / op.key_heads);
+    Rows all_keys = source.from(0, op.heads * op.key_size);
+    Rows all_values = all_keys.from(0, op.key_heads * op.key_size);
+    rotary.apply(context, key_head, all_keys.from(0, key_head * op.key_size), INTEGER ? queries : keys.words);
+    if constexpr (INTEGER) keys.fill(queries, 0);
+    rotary.apply(context, key_head, source.from(0, head * op.key_size), queries);
+    gather_values(all_values.from(0, key_head * op.value_size));
+  }
+
+  // Attend from the queries in the vectors of `span`, and write their rows of `target`.
+  void attend(Range span, Rows target) {
+    int vectors = span.size(), width = vectors * LANES;
+    turn_queries(span);
+    memset(mixed, 0, padded(op.value_size) * width * sizeof(float));
+    for (int v = 0; v < vectors; v++) maxima[v] = splat(-FLT_MAX), totals[v] = zero();
+    lap(context, ATTENTION_LAYOUT);
+    for (int index = 0; index < key_blocks; index++) {
+      Range block(index, key_blocks, points, TILE_ROWS);
+      double pairs = 1.0 * block.size() * (min(points, span.end * LANES) - span.begin * LANES);
+      multiply<INTEGER>({keys.words.from(block.begin), keys.steps + block.begin, query_panel,
+                         row_words<INTEGER>(op.key_size), {scores, width}},
+                        block.size(), vectors);
+      lap(context, ATTENTION_PRODUCT, pairs * op.key_size);
+      soften(block.size(), vectors);
+      lap(context, SOFTMAX);
+      Product mix{{values[block.begin / PER_WORD], 1}, value_steps, weights,
+                  ceil_div(block.size(), PER_WORD), {mixed, width}, ADD};
+      mix.left_step = values.stride;
+      multiply<INTEGER>(mix, op.value_size, vectors);
+      lap(context, ATTENTION_PRODUCT, pairs * op.value_size);
+    }
+    turn_results(span, target);
+  }
+
+ private:
+  static constexpr int PER_WORD = INTEGER ? 2 : 1;
+  const Operation& op;
+  const Context& context;
+  const int points, key_blocks;
+  const Rows queries;
+  const Block<INTEGER> keys;
+  const Rows values;  // In int16, a word holds a channel of two successive points.
+  float *const value_steps, *const columns, *const query_panel;
+  float *const scores, *const weights, *const mixed;
+  Vec maxima[TILE_VECTORS], totals[TILE_VECTORS];
+
+  // A block's scores take half of the L1 cache.
+  static int most_keys(const Context& context) {
+    return max(4 * TILE_ROWS, static_cast<int>(context.l1_bytes / 2 / sizeof(float) / PANEL_COLUMNS));
+  }
+
+  static Rows take_rows(Arena& scratch, int rows, int channels) {
+    return {scratch.take(rows * padded(channels)), padded(channels)};
+  }
+
+  NO_INLINE void gather_values(Rows from) const {
+    const int size = op.value_size;
+    for (int point = 0; point <= points; point++)
+      for (int c = 0; c < size; c += LANES)
+        store(values[point] + c, point < points ? load_first(from[point] + c, size - c) : zero());
+    if constexpr (INTEGER) {
+      for (int c = 0; c < size; c += LANES) {
+        Vec steps = long_steps(values.from(0, c), points), factor = splat(1) / steps;
+        store(value_steps + c, steps);
+        for (int point = 0; point < points; point += 2) {
+          Vec low = load(values[point] + c), high = load(values[point + 1] + c);
+          store(values[point / 2] + c, row_pairs(rounded(low, factor), rounded(high, factor)));
+        }
+      }
+    }
+  }
+
+  NO_INLINE void turn_queries(Range span) const {
+    Rows to{columns, span.size() * LANES};
+    for (int v = 0; v < span.size(); v++)
+      for (int c = 0; c < op.key_size; c += LANES) {
+        Vec square[LANES];
+        UNROLL for (int i = 0; i < LANES; i++)
+          square[i] = load(queries[min((span.begin + v) * LANES + i, points - 1)] + c);
+        transpose(square);
+        UNROLL for (int i = 0; i < LANES; i++) store(to[c + i] + v * LANES, square[i]);
+      }
+    if constexpr (INTEGER) quantize_columns(to, op.key_size, span.size(), query_panel);
+  }
+
+  // Turn a block's scores into weights, and rescale what earlier blocks have summed.
+  template <int VECTORS = TILE_VECTORS>
+  NO_INLINE void soften(int count, int vectors) {
+    if constexpr (VECTORS > 1)
+      if (vectors < VECTORS) return soften<VECTORS - 1>(count, vectors);
+    const Rows rows{scores, VECTORS * LANES}, sums{mixed, VECTORS * LANES};
+    Vec maximum[VECTORS], shrink[VECTORS], total[VECTORS], squares[VECTORS];
+    UNROLL for (int v = 0; v < VECTORS; v++) maximum[v] = maxima[v];
+    for (int key = 0; key < count; key++)
+      UNROLL for (int v = 0; v < VECTORS; v++) maximum[v] = max(maximum[v], load(rows[key] + v * LANES));
+    UNROLL for (int v = 0; v < VECTORS; v++) {
+      shrink[v] = exp2(max(splat(-200), maxima[v] - maximum[v]));
+      total[v] = totals[v] * shrink[v];
+      maxima[v] = maximum[v];
+      squares[v] = zero();
+    }
+    for (int c = 0, size = op.value_size; c < size; c++)
+      UNROLL for (int v = 0; v < VECTORS; v++) store(sums[c] + v * LANES, load(sums[c] + v * LANES) * shrink[v]);
+    for (int key = 0; key < count; key++) {
+      UNROLL for (int v = 0; v < VECTORS; v++) {
+        Vec weight = exp2(load(rows[key] + v * LANES) - maximum[v]);
+        store(rows[key] + v * LANES, weight);
+        total[v] = total[v] + weight;
+        if constexpr (INTEGER) squares[v] = mul_add(weight, weight, squares[v]);
+      }
+    }
+    UNROLL for (int v = 0; v < VECTORS; v++) totals[v] = total[v];
+    if constexpr (INTEGER) round_weights(count, squares);
+  }
+
+  template <int VECTORS>
+  INLINE void round_weights(int count, const Vec (&squares)[VECTORS]) const {
+    const Rows from{scores, VECTORS * LANES}, to{weights, VECTORS * LANES};
+    Vec factors[VECTORS];
+    UNROLL for (int v = 0; v < VECTORS; v++) {
+      Vec steps = short_steps(squares[v]);
+      factors[v] = splat(1) / steps;
+      store(to[0] + v * LANES, steps);
+      store(from[count] + v * LANES, zero());
+    }
+    for (int key = 0; key < count; key += 2) {
+      UNROLL for (int v = 0; v < VECTORS; v++) {
+        Vec low = rounded(load(from[key] + v * LANES), factors[v]);
+        Vec high = rounded(load(from[key + 1] + v * LANES), factors[v]);
+        store(to[1 + key / 2] + v * LANES, column_pairs(low, high));
+      }
+    }
+  }
+
+  NO_INLINE void turn_results(Range span, Rows target) const {
+    Rows from{mixed, span.size() * LANES};
+    for (int v = 0; v < span.size(); v++) {
+      Vec factor = splat(1) / totals[v];
+      int first = (span.begin + v) * LANES;
+      for (int c = 0; c < op.value_size; c += LANES) {
+        Vec square[LANES];
+        UNROLL for (int i = 0; i < LANES; i++) square[i] = load(from[c + i] + v * LANES) * factor;
+        transpose(square);
+        for (int i = 0; i < min(LANES, points - first); i++)
+          store_first(target[first + i] + c, square[i], op.value_size - c);
+      }
+    }
+  }
+};
+
+template <bool INTEGER>
+struct Attention {
+  const Operation& op;
+  Rotary rotary;
+
+  Attention(const Operation& op, Arena& arena) : op(op), rotary(op, arena) {}
+
+  void pack(const Arrays& arrays, Arena) const { rotary.pack(arrays.weights); }
+
+  void run(const Context& context) const {
+    int vectors = ceil_div(point_count(context), LANES), panels = ceil_div(vectors, TILE_VECTORS);
+    int heads = context.count * op.heads, parts = min(parts_for_threads(context, heads), panels);
+    parallel(context, heads * parts, [&](int index, Arena scratch) {
+      int position = index / parts / op.heads, number = index / parts % op.heads;
+      Head<INTEGER> head(op, context, scratch);
+      head.gather(rows_of(context, op.source, position), number, rotary);
+      Rows target = rows_of(context, op.target, position).from(0, number * op.value_size);
+      Range share(index % parts, parts, panels);
+      for (int panel = share.begin; panel < share.end; panel++)
+        head.attend(Range(panel, panels, vectors), target);
+      lap(context, ATTENTION_LAYOUT);
+    });
+  }
+};
+
+}  // namespace
+}  // namespace katacy

@@ -1,0 +1,60 @@
+// Partial vectors, and sums and transpositions across lanes.
+#pragma once
+
+#include <string.h>
+
+#include "../operation.h"
+#include "../vector/vector.h"
+
+namespace katacy {
+namespace {
+
+constexpr int LINE_FLOATS = 16;  // In a cache line.
+
+constexpr int min(int a, int b) { return a < b ? a : b; }
+constexpr int max(int a, int b) { return a > b ? a : b; }
+constexpr int ceil_div(int a, int b) { return (a + b - 1) / b; }
+constexpr int round_up(int a, int b) { return ceil_div(a, b) * b; }
+constexpr int padded(int channels) { return round_up(channels, LANES); }
+
+INLINE Vec zero() { return splat(0); }
+
+// Load with the lanes from `count` on cleared. All of them must be readable.
+INLINE Vec load_first(const float* p, int count) {
+  static const int32_t ONES[2 * MAX_LANES] = {-1, -1, -1, -1, -1, -1, -1, -1,
+                                              -1, -1, -1, -1, -1, -1, -1, -1};
+  if (count >= LANES) return load(p);
+  return load(p) & load(reinterpret_cast<const float*>(ONES) + MAX_LANES - max(count, 0));
+}
+
+INLINE void store_first(float* p, Vec a, int count) {
+  if (count >= LANES) return store(p, a);
+  float lanes[LANES];
+  store(lanes, a);
+  for (int i = 0; i < count; i++) p[i] = lanes[i];
+}
+
+// Lane i of the result is the sum of the lanes of rows[i].
+template <int COUNT = LANES>
+INLINE Vec lane_sums(const Vec* rows) {
+  if constexpr (COUNT == 1) {
+    return rows[0];
+  } else {
+    Vec a = lane_sums<COUNT / 2>(rows), b = lane_sums<COUNT / 2>(rows + COUNT / 2);
+    return evens(a, b) + odds(a, b);
+  }
+}
+
+INLINE void transpose(Vec (&rows)[LANES]) {
+  UNROLL for (int round = 1; round < LANES; round += round) {
+    Vec next[LANES];
+    UNROLL for (int i = 0; i < LANES / 2; i++) {
+      next[i] = evens(rows[2 * i], rows[2 * i + 1]);
+      next[i + LANES / 2] = odds(rows[2 * i], rows[2 * i + 1]);
+    }
+    UNROLL for (int i = 0; i < LANES; i++) rows[i] = next[i];
+  }
+}
+
+}  // namespace
+}  // namespace katacy

@@ -1,0 +1,103 @@
+// Rounding to int16, such that no 32-bit sum can overflow.
+//
+// A product multiplies rows by columns. One side's vectors are scaled to a Euclidean length of at
+// most SHORT_LENGTH, and the other's to at most LONG_LENGTH, with no value beyond SHORT_LENGTH.
+// Rounding adds at most sqrt(depth) / 2 to a length. By Cauchy-Schwarz, every sum and partial sum
+// is at most the product of the two lengths, whatever the values are.
+#pragma once
+
+#include <float.h>
+#include <math.h>
+
+#include "elementwise.h"
+
+namespace katacy {
+namespace {
+
+constexpr float SHORT_LENGTH = 32600, LONG_LENGTH = 64800;
+// The deepest product has 16,384 terms: 64 for rounding to integers, and 0.1% for fp32's errors.
+static_assert(SHORT_LENGTH * 1.001 + 64 < 32767);
+static_assert((SHORT_LENGTH * 1.001 + 64) * (LONG_LENGTH * 1.001 + 64) < 2147483647.0);
+// Covers squares that underflow, and keeps the scale of a vector of zeros finite.
+constexpr float LEAST_LENGTH = 1e-16f;
+
+// The 32-bit words in a row. Each holds channels c and c + LANES of a group of 2 * LANES.
+template <bool INTEGER>
+constexpr int row_words(int channels) {
+  return INTEGER ? round_up(channels, 2 * LANES) / 2 : channels;
+}
+
+INLINE Vec rounded(Vec x, Vec factor) { return mul_add(x, factor, splat(ROUNDER)); }
+
+// The value of one integer step in vectors whose sums of squares are `squares`.
+INLINE Vec short_steps(Vec squares) {
+  return (root(squares) + splat(LEAST_LENGTH)) * splat(1 / SHORT_LENGTH);
+}
+
+// The same for one row whose sum of squares is too large for fp32.
+NO_INLINE float huge_step(const float* row, int channels) {
+  double squares = 0;
+  for (int c = 0; c < channels; c++) squares += static_cast<double>(row[c]) * row[c];
+  return static_cast<float>(sqrt(squares) / SHORT_LENGTH);
+}
+
+// Round up to LANES rows to the short length. `put(row, step)` records a row's step and returns
+// where its words go, or null to skip it.
+template <class Put>
+INLINE void quantize_rows(Rows from, int rows, int channels, Vec squares, const Put& put) {
+  float steps[LANES], factors[LANES];
+  Vec all_steps = short_steps(squares);
+  store(steps, all_steps);
+  store(factors, splat(1) / all_steps);
+  for (int row = 0; row < rows; row++) {
+    const float* in = from[row];
+    if (steps[row] > FLT_MAX) {
+      steps[row] = huge_step(in, channels);
+      factors[row] = 1 / steps[row];
+    }
+    float* out = put(row, steps[row]);
+    if (!out) continue;
+    Vec factor = splat(factors[row]);
+    int c = 0;
+    for (; c + 2 * LANES <= channels; c += 2 * LANES, out += LANES)
+      store(out, row_pairs(rounded(load(in + c), factor), rounded(load(in + c + LANES), factor)));
+    if (c < channels) {
+      Vec low = load_first(in + c, channels - c);
+      Vec high = load_first(in + c + LANES, channels - c - LANES);
+      store(out, row_pairs(rounded(low, factor), rounded(high, factor)));
+    }
+  }
+}
+
+// The value of one integer step in LANES columns that are scaled to the long length.
+INLINE Vec long_steps(Rows from, int rows) {
+  Vec largest = splat(LEAST_LENGTH), squares = zero();
+  for (int row = 0; row < rows; row++) {
+    Vec x = load(from[row]);
+    largest = max(largest, max(x, zero() - x));
+  }
+  Vec shrink = splat(0.25f) / largest;  // So that no square overflows, and this is no denormal.
+  for (int row = 0; row < rows; row++) {
+    Vec x = load(from[row]) * shrink;
+    squares = mul_add(x, x, squares);
+  }
+  return largest * max(splat(1 / SHORT_LENGTH), root(squares) * splat(4 / LONG_LENGTH));
+}
+
+// Round a panel of `vectors` * LANES columns to the long length, pairing its rows as
+// quantize_rows pairs channels. The result is a row of steps, then the rows of words.
+NO_INLINE void quantize_columns(Rows from, int rows, int vectors, float* panel) {
+  Rows words{panel + vectors * LANES, vectors * LANES};
+  for (int c = 0; c < vectors * LANES; c += LANES) {
+    Vec steps = long_steps(from.from(0, c), rows), factor = splat(1) / steps;
+    store(panel + c, steps);
+    auto value = [&](int row) { return rounded(row < rows ? load(from[row] + c) : zero(), factor); };
+    for (int word = 0; word < row_words<true>(rows); word++) {
+      int row = word + word / LANES * LANES;
+      store(words[word] + c, column_pairs(value(row), value(row + LANES)));
+    }
+  }
+}
+
+}  // namespace
+}  // namespace katacy

@@ -1,0 +1,208 @@
+#include "runner.h"
+
+#include <algorithm>
+#include <cstring>
+#include <cstdlib>
+#include <utility>
+
+#include "team.h"
+#include "tiling.h"
+
+namespace katacy {
+namespace {
+
+static int env(const char* n, int d) { return getenv(n) ? atoi(getenv(n)) : d; }
+// A batch has at most this many Winograd tiles, of 16 points each. The largest board has 49.
+constexpr int MAX_TILES = 100;
+constexpr int MAX_BATCH = 16;
+constexpr int MAX_ROWS = ELEMENTS * MAX_TILES;
+// Less work than this is not worth handing to another core.
+const double LEAST_SHARED_MULTIPLY_ADDS = env("SHARE", 1000000);
+
+size_t whole_vectors(size_t floats) { return (floats + MAX_LANES - 1) / MAX_LANES * MAX_LANES; }
+
+// Pad the rows of each tensor to whole vectors of any instruction set.
+Program padded(Program program) {
+  auto pad = [](Tensor& tensor) { tensor.stride = static_cast<int>(whole_vectors(tensor.stride)); };
+  for (Operation& op : program.operations)
+    for (Tensor* tensor : {&op.source, &op.target, &op.offset, &op.position_bias}) pad(*tensor);
+  for (auto* tensors : {&program.inputs, &program.outputs}) std::for_each(tensors->begin(), tensors->end(), pad);
+  return program;
+}
+
+// The most that a kernel takes: a few boards of the widest tensor, or 13 panels when packing.
+size_t scratch_floats(const Program& program) {
+  int widest = 0;
+  for (const Operation& op : program.operations) widest = std::max({widest, op.source.stride, op.hidden});
+  return (4 * MAX_POINTS) * (whole_vectors(widest) + 4 * MAX_LANES);
+}
+
+// Where each part of a seat's memory starts.
+struct Layout {
+  std::vector<size_t> buffers;
+  size_t transformed, row_scales, products, tile_rows, floats = 0;
+
+  explicit Layout(const Program& program) {
+    size_t inputs = 0, outputs = 0;
+    for (const Tensor& tensor : program.inputs) make_room(tensor);
+    for (const Operation& op : program.operations) {
+      make_room(op.target);
+      if (op.size != 3 || op.sparse) continue;
+      inputs = std::max(inputs, whole_vectors(op.source.channels));
+      outputs = std::max(outputs, whole_vectors(op.target.channels));
+    }
+    for (size_t& buffer : buffers) buffer = take(buffer);
+    transformed = take(MAX_ROWS * inputs);
+    row_scales = take(MAX_ROWS);
+    products = take(MAX_ROWS * outputs);
+    tile_rows = take(MAX_ROWS);
+  }
+
+  void make_room(const Tensor& tensor) {
+    size_t rows = tensor.per_point ? 16 * MAX_TILES : MAX_BATCH;
+    buffers.resize(std::max<size_t>(buffers.size(), tensor.buffer + 1));
+    buffers[tensor.buffer] = std::max(buffers[tensor.buffer], rows * tensor.stride);
+  }
+
+  // A vector load may run past the end of each part.
+  size_t take(size_t size) { return std::exchange(floats, floats + whole_vectors(size) + 2 * MAX_LANES); }
+};
+
+struct Workspace {
+  Pages memory;
+  std::vector<float*> buffers;
+  int* tile_rows;
+  Context context{};
+
+  explicit Workspace(const Layout& layout) : memory(layout.floats) {
+    float* start = memory.all().data;
+    for (size_t offset : layout.buffers) buffers.push_back(start + offset);
+    tile_rows = reinterpret_cast<int*>(start + layout.tile_rows);
+    context.l1_bytes = env("L1", cache_bytes(1));
+    context.l2_bytes = env("L2", cache_bytes(2));
+    context.buffers = buffers.data();
+    context.transformed = start + layout.transformed;
+    context.row_scales = start + layout.row_scales;
+    context.products = start + layout.products;
+  }
+
+  void reshape(int count, int width, int height) {
+    if (count == context.count && width == context.width && height == context.height) return;
+    context.count = count, context.width = width, context.height = height;
+    context.tiling = plan_tiles(count, width, height, tile_rows);
+  }
+
+  // Call `copy(row in the buffer, its offset in the caller's array, bytes)` for each row.
+  template <class Copy>
+  void each_row(const Tensor& tensor, int first_position, const Copy& copy) const {
+    size_t rows = tensor.per_point ? context.width * context.height : 1;
+    for (size_t row = 0; row < rows * context.count; row++)
+      copy(buffers[tensor.buffer] + row * tensor.stride + tensor.first,
+           (first_position * rows + row) * tensor.channels, tensor.channels * sizeof(float));
+  }
+};
+
+double rough_multiply_adds(const Operation& op, const Context& context) {
+  int points = op.target.per_point ? context.width * context.height : 1;
+  int depth = op.kind == ATTENTION ? 2 * points : op.source.channels * op.size + 3 * op.hidden;
+  return 1.0 * context.count * points * op.target.channels * depth;
+}
+
+class TeamRunner final : public Runner {
+ public:
+  TeamRunner(Program given, const KernelSet& kernels, int threads)
+      : program(padded(std::move(given))), kernels(kernels), offsets(weight_offsets()),
+        weights(offsets.back()), team(threads, scratch_floats(program)) {
+    Layout layout(program);
+    for (int i = 0; i < threads; i++) workspaces.emplace_back(layout);
+    Task pack = [](const void* argument, int i, Scratch scratch) {
+      auto& self = *static_cast<const TeamRunner*>(argument);
+      self.kernels.pack(self.program.operations[i], self.program.arrays[i], self.packed(i), scratch);
+    };
+    FlushDenormals flush;
+    Seat& seat = team.sit();
+    team.share(seat, static_cast<int>(program.operations.size()), pack, this);
+    team.leave(seat);
+  }
+
+  void run(int count, int width, int height, const float* const* inputs, float* const* outputs,
+           Profile* profile) noexcept override {
+    FlushDenormals flush;
+    Seat& seat = team.sit();
+    Workspace& space = workspaces[seat.index];
+    space.context.seat = &seat;
+    space.context.profile = profile;
+    int batches = (count - 1) / batch_size(width, height) + 1;
+    for (int first = 0; first < count; first += space.context.count) {
+      space.reshape((count - first) / batches--, width, height);
+      for (size_t i = 0; i < program.inputs.size(); i++)
+        space.each_row(program.inputs[i], first,
+                       [&](float* row, size_t at, size_t bytes) { memcpy(row, inputs[i] + at, bytes); });
+      run_operations(space.context);
+      for (size_t i = 0; i < program.outputs.size(); i++)
+        space.each_row(program.outputs[i], first,
+                       [&](float* row, size_t at, size_t bytes) { memcpy(outputs[i] + at, row, bytes); });
+    }
+    team.leave(seat);
+  }
+
+  int batch_size(int width, int height) const noexcept override {
+    return std::clamp(batch_tiles / (TiledAxis(width).tiles * TiledAxis(height).tiles), 1, MAX_BATCH);
+  }
+
+  void limit_threads(int threads) noexcept override { team.limit(threads); }
+
+  double peak_rate(bool integer) noexcept override {
+    Seat& seat = team.sit();
+    double best = 0;
+    for (double end_s = now_s() + 0.2, start_s; (start_s = now_s()) < end_s;) {
+      double multiply_adds = 0;
+      while (now_s() < start_s + 0.01) multiply_adds += kernels.exercise(integer, seat.scratch.all());
+      best = std::max(best, multiply_adds / (now_s() - start_s));
+    }
+    team.leave(seat);
+    return best;
+  }
+
+ private:
+  const Program program;
+  const KernelSet& kernels;
+  const std::vector<size_t> offsets;  // Of each operation's weights, then of their end.
+  const Pages weights;                // In the order of their use, so prefetching crosses operations.
+  const int batch_tiles = env("TILES", 25);
+  std::deque<Workspace> workspaces;  // One per seat.
+  Team team;
+
+  std::vector<size_t> weight_offsets() const {
+    std::vector<size_t> ends{0};
+    for (const Operation& op : program.operations) ends.push_back(ends.back() + kernels.packed_floats(op));
+    return ends;
+  }
+
+  float* packed(size_t operation) const { return weights.all().data + offsets[operation]; }
+
+  void run_operations(Context& context) {
+    if (context.profile) context.profile->last_lap_s = now_s();
+    for (size_t i = 0; i < program.operations.size(); i++) {
+      const Operation& op = program.operations[i];
+      double shares = rough_multiply_adds(op, context) / LEAST_SHARED_MULTIPLY_ADDS;
+      bool alone = context.profile || shares < 2;
+      context.ways = alone ? 1 : static_cast<int>(std::min<double>(shares, team.ways(*context.seat)));
+      kernels.run(op, packed(i), context);
+    }
+  }
+};
+
+}  // namespace
+
+void record_lap(Profile& profile, Stage stage, double multiply_adds) {
+  double time_s = now_s();
+  profile.seconds[stage] += time_s - std::exchange(profile.last_lap_s, time_s);
+  profile.multiply_adds[stage] += multiply_adds;
+}
+
+Runner* make_runner(Program program, const KernelSet& kernels, int threads) {
+  return new TeamRunner(std::move(program), kernels, threads);
+}
+
+}  // namespace katacy

@@ -1,0 +1,64 @@
+// AVX-512 F, BW and DQ, with or without VNNI. See vector.h for the contracts.
+#pragma once
+
+constexpr int LANES = 16;
+constexpr int REGISTERS = 32;
+
+struct Vec {
+  __m512 v;
+};
+
+INLINE __m512i bits(Vec a) { return _mm512_castps_si512(a.v); }
+INLINE Vec from_bits(__m512i a) { return {_mm512_castsi512_ps(a)}; }
+
+INLINE Vec load(const float* p) { return {_mm512_loadu_ps(p)}; }
+INLINE void store(float* p, Vec a) { _mm512_storeu_ps(p, a.v); }
+INLINE Vec splat(float x) { return {_mm512_set1_ps(x)}; }
+INLINE Vec operator+(Vec a, Vec b) { return {_mm512_add_ps(a.v, b.v)}; }
+INLINE Vec operator-(Vec a, Vec b) { return {_mm512_sub_ps(a.v, b.v)}; }
+INLINE Vec operator*(Vec a, Vec b) { return {_mm512_mul_ps(a.v, b.v)}; }
+INLINE Vec operator/(Vec a, Vec b) { return {_mm512_div_ps(a.v, b.v)}; }
+INLINE Vec operator&(Vec a, Vec b) { return {_mm512_and_ps(a.v, b.v)}; }
+INLINE Vec mul_add(Vec a, Vec b, Vec c) { return {_mm512_fmadd_ps(a.v, b.v, c.v)}; }
+INLINE Vec min(Vec a, Vec b) { return {_mm512_min_ps(a.v, b.v)}; }
+INLINE Vec max(Vec a, Vec b) { return {_mm512_max_ps(a.v, b.v)}; }
+INLINE Vec root(Vec a) { return {_mm512_sqrt_ps(a.v)}; }
+INLINE Vec swap_neighbors(Vec a) { return {_mm512_shuffle_ps(a.v, a.v, 0xB1)}; }
+
+INLINE Vec evens(Vec a, Vec b) {
+  __m512i index = _mm512_set_epi32(30, 28, 26, 24, 22, 20, 18, 16, 14, 12, 10, 8, 6, 4, 2, 0);
+  return {_mm512_permutex2var_ps(a.v, index, b.v)};
+}
+
+INLINE Vec odds(Vec a, Vec b) {
+  __m512i index = _mm512_set_epi32(31, 29, 27, 25, 23, 21, 19, 17, 15, 13, 11, 9, 7, 5, 3, 1);
+  return {_mm512_permutex2var_ps(a.v, index, b.v)};
+}
+
+#define HAS_EXPONENT_INSTRUCTIONS
+INLINE Vec fraction(Vec x) { return {_mm512_reduce_ps(x.v, 0)}; }
+INLINE Vec times_exp2(Vec a, Vec whole) { return {_mm512_scalef_ps(a.v, whole.v)}; }
+
+INLINE Vec int_to_float(Vec a) { return {_mm512_cvtepi32_ps(bits(a))}; }
+
+INLINE Vec row_pairs(Vec low, Vec high) {
+  __m512i shifted = _mm512_slli_epi32(bits(high), 16);
+  return from_bits(_mm512_ternarylogic_epi32(bits(low), _mm512_set1_epi32(0xFFFF), shifted, 0xEA));
+}
+
+INLINE Vec column_pairs(Vec low, Vec high) { return row_pairs(low, high); }
+
+INLINE Vec dot_pairs(Vec a, Vec b, Vec sum) {
+#if defined(INLINE_ASSEMBLY) && defined(WITH_VNNI)
+  asm("vpdpwssd %2, %1, %0" : "+v"(sum.v) : "v"(a.v), "v"(b.v));
+  return sum;
+#elif defined(INLINE_ASSEMBLY)
+  __m512 pairs;
+  asm("vpmaddwd %3, %2, %1\n\tvpaddd %1, %0, %0" : "+v"(sum.v), "=&v"(pairs) : "v"(a.v), "v"(b.v));
+  return sum;
+#elif defined(WITH_VNNI)
+  return from_bits(_mm512_dpwssd_epi32(bits(sum), bits(a), bits(b)));
+#else
+  return from_bits(_mm512_add_epi32(bits(sum), _mm512_madd_epi16(bits(a), bits(b))));
+#endif
+}

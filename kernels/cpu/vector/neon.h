@@ -1,0 +1,45 @@
+// NEON on 64-bit ARM. See vector.h for the contracts.
+#pragma once
+
+constexpr int LANES = 4;
+constexpr int REGISTERS = 32;
+
+struct Vec {
+  float32x4_t v;
+};
+
+INLINE int32x4_t bits(Vec a) { return vreinterpretq_s32_f32(a.v); }
+INLINE int16x8_t halves(Vec a) { return vreinterpretq_s16_f32(a.v); }
+INLINE Vec from_bits(int32x4_t a) { return {vreinterpretq_f32_s32(a)}; }
+
+INLINE Vec load(const float* p) { return {vld1q_f32(p)}; }
+INLINE void store(float* p, Vec a) { vst1q_f32(p, a.v); }
+INLINE Vec splat(float x) { return {vdupq_n_f32(x)}; }
+INLINE Vec operator+(Vec a, Vec b) { return {vaddq_f32(a.v, b.v)}; }
+INLINE Vec operator-(Vec a, Vec b) { return {vsubq_f32(a.v, b.v)}; }
+INLINE Vec operator*(Vec a, Vec b) { return {vmulq_f32(a.v, b.v)}; }
+INLINE Vec operator/(Vec a, Vec b) { return {vdivq_f32(a.v, b.v)}; }
+INLINE Vec operator&(Vec a, Vec b) { return from_bits(vandq_s32(bits(a), bits(b))); }
+INLINE Vec mul_add(Vec a, Vec b, Vec c) { return {vfmaq_f32(c.v, a.v, b.v)}; }
+INLINE Vec min(Vec a, Vec b) { return {vminq_f32(a.v, b.v)}; }
+INLINE Vec max(Vec a, Vec b) { return {vmaxq_f32(a.v, b.v)}; }
+INLINE Vec root(Vec a) { return {vsqrtq_f32(a.v)}; }
+INLINE Vec swap_neighbors(Vec a) { return {vrev64q_f32(a.v)}; }
+INLINE Vec evens(Vec a, Vec b) { return {vuzp1q_f32(a.v, b.v)}; }
+INLINE Vec odds(Vec a, Vec b) { return {vuzp2q_f32(a.v, b.v)}; }
+INLINE Vec shift_to_exponent(Vec a) { return from_bits(vshlq_n_s32(bits(a), 23)); }
+INLINE Vec int_to_float(Vec a) { return {vcvtq_f32_s32(bits(a))}; }
+
+INLINE Vec row_pairs(Vec low, Vec high) {
+  return {vreinterpretq_f32_s16(vtrn1q_s16(halves(low), halves(high)))};
+}
+
+// NEON multiplies half a register at a time, so the four low values precede the four high ones.
+INLINE Vec column_pairs(Vec low, Vec high) {
+  return {vreinterpretq_f32_s16(vuzp1q_s16(halves(low), halves(high)))};
+}
+
+INLINE Vec dot_pairs(Vec a, Vec b, Vec sum) {
+  int32x4_t half = vmlal_laneq_s16(bits(sum), vget_low_s16(halves(b)), halves(a), 0);
+  return from_bits(vmlal_high_laneq_s16(half, halves(b), halves(a), 1));
+}
