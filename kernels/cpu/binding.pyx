@@ -43,6 +43,7 @@ cdef extern from "kernels/cpu/platform.h" namespace "katacy" nogil:
 cdef extern from "kernels/cpu/runner.h" namespace "katacy" nogil:
     cdef cppclass NativeRunner "katacy::Runner":
         void run(int, int, int, const float**, float**, Profile*) noexcept
+        int batch_size(int, int) noexcept
         void limit_threads(int) noexcept
         double peak_rate(bint) noexcept
 
@@ -105,6 +106,10 @@ cdef class Runner:
     def capsule(self):
         """The C++ runner, for as long as this object lives."""
         return PyCapsule_New(self.native, "katacy.Runner", NULL)
+
+    def batch_size(self, int width, int height):
+        """How many positions of this size go through the program together."""
+        return self.native.batch_size(max(1, width), max(1, height))
 
     def limit_threads(self, int threads):
         with nogil:
