@@ -14,6 +14,7 @@ SUBCOMMANDS = {
     "gtp": "play and analyse over the Go Text Protocol",
     "benchmark": "measure the search's speed, and recommend a thread count",
     "match": "play games between networks, settings and other GTP engines",
+    "testgpuerror": "compare the chosen backend and precision with fp32",
     "version": "print the version",
 }
 """Each is a module here with `run(arguments)`, imported only when it is asked for."""
@@ -43,7 +44,7 @@ def _dispatch(arguments: list[str]) -> None:
     if name in ("help", "h"):
         print("usage: katacy SUBCOMMAND [-help]\n")
         for subcommand, summary in SUBCOMMANDS.items():
-            print(f"  {subcommand:<12}{summary}")
+            print(f"  {subcommand:<14}{summary}")
     elif name in SUBCOMMANDS:
         import_module(f"katacy.command.{name}").run(arguments[1:])
     else:

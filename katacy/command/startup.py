@@ -14,6 +14,7 @@ from katacy.game.game import Game
 from katacy.game.rules import Rules, parse_rules
 from katacy.game.vertex import Color, Move
 from katacy.neuralnet.backend import Backend
+from katacy.neuralnet.cpu_backend import CpuBackend
 from katacy.neuralnet.info import NetworkInfo
 from katacy.neuralnet.load import load_backend
 from katacy.neuralnet.metadata import parse_profile
@@ -92,12 +93,24 @@ def cores_for(settings: Settings, searches: int = 1) -> int:
     return min(searches * settings["numSearchThreads"] or usable_cores(), usable_cores())
 
 
-def open_backend(path: Path, settings: Settings, cores: int) -> Backend:
-    """Load a network, which may take seconds. Raises KatacyError."""
+def open_backend(path: Path, settings: Settings, cores: int = 0) -> Backend:
+    """Load a network for this many cores, or all. It may take seconds. Raises KatacyError."""
     precision = settings["cpuPrecision"]
     if precision == "auto" and settings["useFP16"] == "false":
         precision = "fp32"
-    return load_backend(path, backend=settings["backend"], precision=precision, threads=cores)
+    return load_backend(
+        path,
+        backend=settings["backend"],
+        precision=precision,
+        threads=cores,
+        instruction_set=settings["cpuInstructionSet"],
+    )
+
+
+def limit_cores(backend: Backend, settings: Settings) -> None:
+    """Keep the network's arithmetic to `numSearchThreads` cores, while no search runs."""
+    if isinstance(backend, CpuBackend):
+        backend.threads = cores_for(settings)
 
 
 def describe_backend(backend: Backend) -> str:

@@ -19,6 +19,12 @@ BACKEND_SETTINGS = (
     _word("backend", "auto", "auto cpu", "What runs the network."),
     _word("useFP16", "auto", "auto true false", "`false` keeps all arithmetic in fp32."),
     _word("cpuPrecision", "auto", "auto fp32 int16", "Forces a precision, whatever `useFP16` is."),
+    _word(
+        "cpuInstructionSet",
+        "auto",
+        "auto avx512_vnni avx512 avx_vnni avx2 sse2 neon",
+        "Forces one set of CPU kernels. The CPU must have it.",
+    ),
 )
 
 RULES_SETTINGS = (

@@ -5,7 +5,7 @@ from running import katacy
 
 from katacy.command.benchmark.games import GAMES
 from katacy.command.benchmark.main import Tally, recommended, thread_counts
-from katacy.command.benchmark.positions import MIDDLE_GAME, middle_game_positions
+from katacy.command.benchmark.positions import MIDDLE_GAME, sample_positions
 from katacy.command.startup import open_backend
 from katacy.core.settings import Settings
 from katacy.neuralnet.evaluator import Evaluator
@@ -29,7 +29,7 @@ def test_each_thread_count_gets_a_row_from_a_cold_cache(model):
 def test_positions_are_repeatable_and_from_the_middle_game(model, side):
     settings = Settings()
     evaluator = Evaluator(open_backend(model, settings, 1), settings)
-    first, second = (middle_game_positions(side, 4, evaluator, settings) for _ in range(2))
+    first, second = (sample_positions((side, side), 4, evaluator, settings) for _ in range(2))
     assert [game.moves for game in first] == [game.moves for game in second]
     low, high = (round(share * side * side) for share in MIDDLE_GAME)
     assert all(low <= len(game.moves) <= high and not game.is_over for game in first)
@@ -38,7 +38,7 @@ def test_positions_are_repeatable_and_from_the_middle_game(model, side):
 
 def test_stored_games_cover_the_middle_game():
     for side, games in GAMES.items():
-        assert {len(game.split()) for game in games} == {round(MIDDLE_GAME[1] * side * side)}
+        assert min(len(game.split()) for game in games) >= MIDDLE_GAME[1] * side * side
 
 
 def test_more_threads_are_recommended_only_if_clearly_faster():
@@ -52,3 +52,10 @@ def test_more_threads_are_recommended_only_if_clearly_faster():
         [1, 3, 6],
         [8, 16, 32, 64],
     )
+
+
+def test_the_profiles_stages_add_up_to_the_whole(model):
+    run = katacy("benchmark", "-model", model, "-profile", "-time", "0.05")
+    *stages, total = (float(share) for share in re.findall(r"\.\d{3} +([\d.]+)%", run.stdout))
+    assert len(stages) > 3
+    assert (sum(stages), total) == (pytest.approx(100, abs=1), 100)

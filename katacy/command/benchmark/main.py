@@ -6,9 +6,10 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from katacy.command.benchmark.positions import middle_game_positions
+from katacy.command.benchmark.positions import sample_positions
+from katacy.command.benchmark.stages import print_profile
 from katacy.command.flags import FlagParser, ranged
-from katacy.command.startup import describe_backend, open_backend, read_settings
+from katacy.command.startup import describe_backend, limit_cores, open_backend, read_settings
 from katacy.command.version import BANNER
 from katacy.core.machine import usable_cores
 from katacy.core.schema import NO_COUNT_LIMIT, NO_TIME_LIMIT
@@ -54,20 +55,21 @@ def run(arguments: list[str]) -> None:
     settings = read_settings(flags.config, flags.override_config).updated(
         {"maxVisits": flags.visits, "maxPlayouts": NO_COUNT_LIMIT, "maxTime": NO_TIME_LIMIT}
     )
+    print(BANNER)
+    evaluator = Evaluator(open_backend(flags.model, settings), settings)
+    print(describe_backend(evaluator.backend))
+    side = flags.boardsize or settings["defaultBoardSize"]
+    positions = sample_positions((side, side), flags.numpositions, evaluator, settings)
+    if flags.profile:
+        print_profile(evaluator.backend, positions, settings, flags.time)
+        return
     cores = usable_cores()
     counts = flags.threads if flags.threads and not flags.tune else thread_counts(cores)
-    print(BANNER)
-    positions: list[Game] = []
-    tallies = []
-    for threads in counts:
-        settings = settings.updated({"numSearchThreads": threads})
-        evaluator = Evaluator(open_backend(flags.model, settings, min(threads, cores)), settings)
-        if not positions:
-            print(describe_backend(evaluator.backend))
-            side = flags.boardsize or settings["defaultBoardSize"]
-            positions = middle_game_positions(side, flags.numpositions, evaluator, settings)
-            print(f"Searching {flags.visits} visits on {side}x{side}, with {cores} usable cores\n")
-        tallies.append(measure(evaluator, settings, positions))
+    print(f"Searching {flags.visits} visits on {side}x{side}, with {cores} usable cores\n")
+    tallies = [
+        measure(evaluator, settings.updated({"numSearchThreads": threads}), positions)
+        for threads in counts
+    ]
     _recommend(tallies, flags.time)
 
 
@@ -80,8 +82,9 @@ def _parser() -> FlagParser:
     parser.add("s tune", "try counts up to the usable cores (the default)", action="store_true")
     parser.add("boardsize", "the board's side (19)", type=ranged(int, MIN_SIDE, MAX_SIDE))
     parser.add(
-        "i time", "seconds a move, for the summary (5)", type=ranged(float, 0, 10**6), default=5.0
+        "i time", "seconds a move, or to profile for (5)", type=ranged(float, 0, 10**6), default=5.0
     )
+    parser.add("profile", "time each stage of the CPU kernels instead", action="store_true")
     # Clients send these. Our search sizes its own batches.
     parser.add("fixed-batch-size", argparse.SUPPRESS, type=int)
     parser.add("half-batch-size", argparse.SUPPRESS, action="store_true")
@@ -99,6 +102,7 @@ def thread_counts(cores: int) -> list[int]:
 
 def measure(evaluator: Evaluator, settings: Settings, positions: Sequence[Game]) -> Tally:
     """Search each position from an empty tree and cache, and print the row."""
+    limit_cores(evaluator.backend, settings)
     search, tally = Search(evaluator), Tally(settings["numSearchThreads"])
     search.run(positions[0], settings.updated({"maxVisits": _WARM_UP_VISITS}))
     for game in positions:

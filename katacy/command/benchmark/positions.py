@@ -10,30 +10,36 @@ from katacy.game.game import Game
 from katacy.game.vertex import Vertex, parse_vertex
 from katacy.neuralnet.evaluator import Evaluator
 
+# Ranges of move numbers, as shares of the board's area.
 MIDDLE_GAME = (0.1, 0.5)
-"""The range of move numbers that positions come from, as shares of the board's area."""
+WHOLE_GAME = (0.0, 0.7)
 _SAMPLED_GAMES = 2
 
 
-def middle_game_positions(
-    side: int, count: int, evaluator: Evaluator, settings: Settings
+def sample_positions(
+    size: tuple[int, int],
+    count: int,
+    evaluator: Evaluator,
+    settings: Settings,
+    span: tuple[float, float] = MIDDLE_GAME,
 ) -> list[Game]:
-    """`count` positions spread over the middle game, the same on every call.
+    """`count` positions of (width, height), spread evenly over `span`, the same on every call.
 
     They come from stored games at the usual sizes, and from the network's policy at others.
     """
-    empty = new_game((side, side), rules_of(settings), settings, evaluator.backend.info)
-    first, last = (round(share * side * side) for share in MIDDLE_GAME)
-    if side in GAMES:
-        lines = [[parse_vertex(word, side, side) for word in text.split()] for text in GAMES[side]]
+    width, height = size
+    empty = new_game(size, rules_of(settings), settings, evaluator.backend.info)
+    first, last = (round(share * width * height) for share in span)
+    if width == height and width in GAMES:
+        lines = [[parse_vertex(word, *size) for word in text.split()] for text in GAMES[width]]
     else:
         seeds = range(min(count, _SAMPLED_GAMES))
         lines = [_sampled_line(empty, last, evaluator, settings, seed) for seed in seeds]
     positions = []
     for index in range(count):
-        length = first + round((last - first) * (index + 0.5) / count)
-        game = empty.copy()
-        for vertex in lines[index % len(lines)][:length]:
+        line, game = lines[index % len(lines)], empty.copy()
+        length = first + round((min(last, len(line)) - first) * (index + 0.5) / count)
+        for vertex in line[:length]:
             game.play(game.player, vertex)
         positions.append(game)
     return positions

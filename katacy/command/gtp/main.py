@@ -12,7 +12,7 @@ from katacy.command.flags import FlagParser
 from katacy.command.gtp.protocol import Connection
 from katacy.command.gtp.session import Session
 from katacy.command.gtp.table import serve
-from katacy.command.startup import cores_for, describe_backend, open_backend, read_settings
+from katacy.command.startup import describe_backend, open_backend, read_settings
 from katacy.command.version import BANNER
 from katacy.core.settings import Settings
 from katacy.neuralnet.evaluator import Evaluator
@@ -44,7 +44,7 @@ def run(arguments: list[str]) -> None:
 
 def _load(model: Path, settings: Settings, loading: Future[Evaluator]) -> None:
     try:
-        evaluator = Evaluator(open_backend(model, settings, cores_for(settings)), settings)
+        evaluator = Evaluator(open_backend(model, settings), settings)
     except Exception as fault:
         fail(fault)
     _announce(settings, describe_backend(evaluator.backend))

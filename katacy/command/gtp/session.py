@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from concurrent.futures import Future
 
 from katacy.command.gtp.protocol import Connection
-from katacy.command.startup import new_game, rules_of
+from katacy.command.startup import limit_cores, new_game, rules_of
 from katacy.core.settings import Settings
 from katacy.game.game import Game
 from katacy.game.vertex import Color, Move, Vertex, format_vertex, parse_vertex
@@ -31,6 +31,7 @@ class Session:
         """The clocks that have run since."""
         self._network: NetworkInfo | None = None
         self._bot: Bot | None = None
+        self._threads = 0
 
     @property
     def evaluator(self) -> Evaluator:
@@ -43,13 +44,16 @@ class Session:
         return self._bot
 
     def position(self, player: Color | None = None) -> Game:
-        """A copy of the game for the network to look at, with `player` to move."""
+        """Ready the network, and copy the game for it to look at, with `player` to move."""
         if self._network is None:
             # The game began before we knew how this network wants pass-alive areas found.
             self._network, old = self.evaluator.backend.info, self.game
             self.game = self._new_game((old.width, old.height), old.setup, old.first_player)
             for move in old.moves:
                 self.game.play(*move)
+        if self._threads != self.settings["numSearchThreads"]:
+            self._threads = self.settings["numSearchThreads"]
+            limit_cores(self.evaluator.backend, self.settings)
         game = self.game.copy()
         if player is not None and player != game.player:
             game.set_player(player)

@@ -1,0 +1,131 @@
+"""`katacy testgpuerror`: the chosen backend and precision against fp32 on the CPU."""
+
+import argparse
+import math
+import sys
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from katacy.command.benchmark.positions import WHOLE_GAME, sample_positions
+from katacy.command.ending import exit_now
+from katacy.command.flags import FlagParser, ranged
+from katacy.command.startup import describe_backend, open_backend, read_settings
+from katacy.command.version import BANNER
+from katacy.game.vertex import MAX_SIDE, MIN_SIDE
+from katacy.neuralnet.evaluation import Evaluation
+from katacy.neuralnet.evaluator import Evaluator
+
+_POSITIONS, _QUICK_POSITIONS = 600, 160
+_BATCH = 8
+"""Positions evaluated together: one in each symmetry."""
+_RECTANGLES = [(19, 9), (7, 12), (13, 16), (11, 5)]
+_FAILED_STATUS = 1
+
+
+class Measure(NamedTuple):
+    """One kind of difference, with KataGo's limits on it for reduced precision."""
+
+    name: str
+    difference: Callable[[Evaluation, Evaluation], ArrayLike]
+    usual_limit: float
+    """On the 99th percentile."""
+    worst_limit: float
+
+
+def _winrate(exact: Evaluation, got: Evaluation) -> float:
+    margin = (exact.white_win - exact.white_loss) - (got.white_win - got.white_loss)
+    return 100 * (abs(margin) / 2 + abs(exact.no_result - got.no_result))
+
+
+def _field(name: str, scale: float = 1) -> Callable[[Evaluation, Evaluation], ArrayLike]:
+    return lambda exact, got: scale * np.abs(getattr(exact, name) - getattr(got, name))
+
+
+def _score_stdev(exact: Evaluation, got: Evaluation) -> float:
+    variances = (max(one.white_score_squared - one.white_score**2, 0) for one in (exact, got))
+    first, second = map(math.sqrt, variances)
+    return abs(first - second)
+
+
+def _priors(evaluation: Evaluation) -> NDArray[np.float64]:
+    return np.append(evaluation.policy, evaluation.pass_policy).astype(np.float64)
+
+
+def _top_move(exact: Evaluation, got: Evaluation) -> float:
+    gaps = np.abs(_priors(exact) - _priors(got))
+    return float(100 * gaps[np.nanargmax(_priors(exact))])
+
+
+def _divergence(exact: Evaluation, got: Evaluation) -> float:
+    likely = _priors(exact) > 1e-30
+    wanted, found = _priors(exact)[likely], np.maximum(_priors(got)[likely], 1e-45)
+    return float(np.sum(wanted * np.log(wanted / found)))
+
+
+MEASURES = (
+    Measure("Win rate, %", _winrate, 2.0, 5.0),
+    Measure("Lead, points", _field("white_lead"), 1.0, 3.0),
+    Measure("Score, points", _field("white_score"), 1.0, 3.0),
+    Measure("Score deviation, points", _score_stdev, 0.6, 1.8),
+    Measure("Top move's prior, %", _top_move, 2.5, 6.0),
+    Measure("Policy divergence (KL)", _divergence, 0.002, 0.004),
+    Measure("Value uncertainty, %", _field("shortterm_value_error", 100), 3.6, 9.0),
+    Measure("Score uncertainty, points", _field("shortterm_score_error"), 0.75, 2.25),
+    Measure("Ownership of a point, %", _field("white_ownership", 100), 3.5, 20.0),
+)
+
+
+def run(arguments: list[str]) -> None:
+    parser = FlagParser("testgpuerror", "Compare the chosen backend and precision with fp32.")
+    parser.add_engine_flags()
+    parser.add("boardsize", "such as 9, 10x14 or rectangle (19)", type=_read_sizes, default="19")
+    parser.add("quick", f"{_QUICK_POSITIONS} positions, not {_POSITIONS}", action="store_true")
+    flags = parser.read(arguments)
+    settings = read_settings(flags.config, flags.override_config)
+    in_fp32 = settings.updated({"backend": "cpu", "cpuPrecision": "fp32", "cpuInstructionSet": ""})
+    print(BANNER)
+    tested, exact = (Evaluator(open_backend(flags.model, s), s) for s in (settings, in_fp32))
+    print(f"{describe_backend(tested.backend)}\nAgainst: {exact.backend.description}")
+    count = (_QUICK_POSITIONS if flags.quick else _POSITIONS) // len(flags.boardsize)
+    pairs: list[tuple[Evaluation, Evaluation]] = []
+    for size in flags.boardsize:
+        games = sample_positions(size, count, exact, settings, WHOLE_GAME)
+        for start in range(0, count, _BATCH):
+            batch = games[start : start + _BATCH]
+            symmetries = range(len(batch))
+            sides = (
+                e.evaluate_many(batch, settings, symmetries=symmetries) for e in (exact, tested)
+            )
+            pairs += zip(*sides, strict=True)
+            if sys.stdout.isatty():
+                print(f"{len(pairs)} / {count * len(flags.boardsize)}", end="\r", flush=True)
+    if not print_verdict(pairs):
+        exit_now(_FAILED_STATUS)
+
+
+def _read_sizes(text: str) -> list[tuple[int, int]]:
+    if text.lower() == "rectangle":
+        return _RECTANGLES
+    sides = list(map(ranged(int, MIN_SIDE, MAX_SIDE), text.lower().split("x")))
+    if len(sides) > 2:
+        raise argparse.ArgumentTypeError("must be a side, WIDTHxHEIGHT or rectangle")
+    return [(sides[0], sides[-1])]
+
+
+def print_verdict(pairs: Sequence[tuple[Evaluation, Evaluation]]) -> bool:
+    """Print the differences in (exact, tested) pairs, and return whether all are within limits."""
+    titles = ("mean", "90%", "99%", "limit", "maximum", "limit")
+    print(f"\n{f'Over {len(pairs)} positions':<26}" + "".join(f"{title:>10}" for title in titles))
+    passed = True
+    for name, difference, usual_limit, worst_limit in MEASURES:
+        gaps = np.concatenate([np.ravel(difference(*pair)) for pair in pairs])
+        common, usual, worst = np.percentile(gaps, [90, 99, 100], method="lower")
+        within = bool(usual <= usual_limit and worst <= worst_limit)  # NaN fails.
+        figures = (gaps.mean(), common, usual, usual_limit, worst, worst_limit)
+        print(f"{name:<26}" + "".join(f"{x:10.5f}" for x in figures) + "  too large" * (not within))
+        passed &= within
+    print("\nPASS: within KataGo's limits" if passed else "\nFAIL: set useFP16=false to use fp32")
+    return passed

@@ -1,0 +1,203 @@
+"""Time katacy and a KataGo executable in turn, and print a Markdown table.
+
+    python tools/compare_speed.py --katago PATH --sizes 19,13,9 NETWORK...
+    python tools/compare_speed.py --katago PATH --startup NETWORK...
+
+Both engines run their own `benchmark`, which clears the cache before each search. Each figure is
+the median of its rounds. Run it on an idle machine.
+"""
+
+import argparse
+import os
+import re
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+
+from katacy.core.machine import usable_cores
+
+# The keys without which KataGo does not start. katacy reads the same file.
+CONFIG = """\
+rules = chinese
+logAllGTPCommunication = false
+logSearchInfo = false
+logToStderr = false
+numSearchThreads = {threads}
+"""
+PILOT_VISITS = 16
+FEWEST_VISITS = 32
+"""With fewer, the root's evaluation, which KataGo does on one core, would weigh against it."""
+
+
+@dataclass(frozen=True)
+class Engine:
+    command: list[str]
+    threads: int
+    config: Path
+    overrides: list[str]
+
+    def line(self, subcommand: str, network: Path, *overrides: str) -> list[str]:
+        line = [*self.command, subcommand, "-model", str(network), "-config", str(self.config)]
+        if settings := ",".join([*self.overrides, *overrides]):
+            line += ["-override-config", settings]
+        return line
+
+    def visits_per_s(self, network: Path, side: int, visits: int, positions: int) -> float:
+        flags = f"-boardsize {side} -v {visits} -n {positions} -t {self.threads}"
+        output = output_of([*self.line("benchmark", network), *flags.split()])
+        if not (rates := re.findall(r"visits/s = ([\d.]+) nnEvals/s", output)):
+            sys.exit(f"{shlex.join(self.command)} printed no speed: {output[-300:]}")
+        print(f"{self.command[-1]} {network.name} {flags}: {rates[-1]}", file=sys.stderr)
+        return float(rates[-1])
+
+    def startup(self, network: Path) -> tuple[float, float]:
+        """Seconds from launch to a move at one visit, and the peak resident memory in MB."""
+        line, start_s = self.line("gtp", network, "maxVisits=1"), time.perf_counter()
+        pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL
+        with subprocess.Popen(line, stdin=pipe, stdout=pipe, stderr=nowhere, text=True) as process:
+            assert process.stdin and process.stdout
+            print("genmove b", file=process.stdin, flush=True)
+            reply = process.stdout.readline()
+            seconds = time.perf_counter() - start_s
+            process.stdin.close()
+            peak = os.wait4(process.pid, 0)[2].ru_maxrss
+        if not reply.startswith("="):
+            sys.exit(f"no move from {shlex.join(line)}")
+        return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def output_of(line: Sequence[str]) -> str:
+    run = subprocess.run(line, capture_output=True, text=True, errors="replace")
+    if run.returncode:
+        sys.exit(f"{shlex.join(line)} failed: {run.stderr.strip()[-300:]}")
+    return run.stdout
+
+
+def print_row(*cells: str, header: bool = False) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+    if header:
+        print("|---|" + "--:|" * (len(cells) - 1))
+
+
+def short_name(network: Path) -> str:
+    return re.sub(r"-s\d+-d\d+", "", network.name.split(".")[0])
+
+
+def compare_speed(engines: Sequence[Engine], flags: argparse.Namespace) -> None:
+    titles = ["Network", "Board", "katacy, visits/s", "KataGo", "Ratio"]
+    titles += ["OpenVINO", "Ratio"] * bool(flags.openvino) + ["Limit", "Share"] * bool(flags.peak)
+    print_row(*titles, header=True)
+    for network in flags.networks:
+        # Points a second, from a short search, size every later search of this network.
+        first = flags.sizes[0]
+        pace = [
+            0 if flags.visits else first**2 * engine.visits_per_s(network, first, PILOT_VISITS, 1)
+            for engine in engines
+        ]
+        for side in flags.sizes:
+            visits = [
+                flags.visits or max(round(flags.seconds * points / side**2), FEWEST_VISITS)
+                for points in pace
+            ]
+            cells = speed_cells(engines, visits, network, side, flags)
+            print_row(short_name(network), f"{side}x{side}", *cells)
+
+
+def speed_cells(
+    engines: Sequence[Engine],
+    visits: Sequence[int],
+    network: Path,
+    side: int,
+    flags: argparse.Namespace,
+) -> list[str]:
+    rounds = [
+        [
+            engine.visits_per_s(network, side, count, flags.positions)
+            for engine, count in zip(engines, visits, strict=True)
+        ]
+        for _ in range(flags.rounds)
+    ]
+    ours, theirs = map(median, zip(*rounds, strict=True))
+    cells = [f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.1f}x"]
+    if flags.openvino and side == 19:
+        rate = float(output_of([*shlex.split(flags.openvino), str(network)]).split()[-1])
+        cells += [f"{rate:.1f}", f"{ours / rate:.2f}x"]
+    elif flags.openvino:
+        cells += ["", ""]
+    work = next((gmac for part, gmac in flags.work if part in network.name), None)
+    if flags.peak and work and side == 19:
+        limit = usable_cores() * flags.peak / work
+        cells += [f"{limit:.1f}", f"{ours / limit:.0%}"]
+    elif flags.peak:
+        cells += ["", ""]
+    return cells
+
+
+def compare_startup(engines: Sequence[Engine], flags: argparse.Namespace) -> None:
+    titles = ("katacy, s to a move", "KataGo", "katacy, peak MB", "KataGo")
+    print_row("Network", *titles, header=True)
+    for network in flags.networks:
+        rounds = [[engine.startup(network) for engine in engines] for _ in range(flags.rounds)]
+        runs = list(zip(*rounds, strict=True))
+        seconds = [f"{median(run[0] for run in engine):.2f}" for engine in runs]
+        memory = [f"{median(run[1] for run in engine):.0f}" for engine in runs]
+        print_row(short_name(network), *seconds, *memory)
+
+
+def sizes(text: str) -> list[int]:
+    return [int(side) for side in text.split(",")]
+
+
+def work(text: str) -> tuple[str, float]:
+    part, gmac = text.split("=")
+    return part, float(gmac)
+
+
+def read_flags() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add, many = parser.add_argument, "append"
+    add("networks", nargs="+", type=Path)
+    add("--katago", required=True, metavar="COMMAND", help="KataGo's executable")
+    add("--katago-threads", type=int, default=2 * usable_cores(), help="(twice the cores)")
+    add("--override-config", action=many, default=[], metavar="K=V", help="for katacy")
+    add("--katago-override-config", action=many, default=[], metavar="K=V", help="for KataGo")
+    add("--sizes", type=sizes, default=[19], help="board sizes, such as 19,13,9")
+    add("--rounds", type=int, default=2, help="turns for each engine (2)")
+    add("--positions", type=int, default=2, help="searches in a turn (2)")
+    add("--seconds", type=float, default=3, help="the rough length of a search (3)")
+    add("--visits", type=int, help="or else this many visits for both engines")
+    add("--openvino", metavar="COMMAND", help="prints positions/s at 19x19, given a network")
+    add("--peak", type=float, metavar="GMAC/S", help="one core's peak rate, for the limit")
+    add("--work", type=work, action=many, default=[], metavar="NAME=GMAC", help="as in b18=3.32")
+    add("--startup", action="store_true", help="compare time to a first move, and memory")
+    return parser.parse_args()
+
+
+def main() -> None:
+    flags = read_flags()
+    sides = (
+        ([sys.executable, "-m", "katacy"], usable_cores(), flags.override_config),
+        (shlex.split(flags.katago), flags.katago_threads, flags.katago_override_config),
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        engines = []
+        for index, (command, threads, overrides) in enumerate(sides):
+            config = Path(folder, f"{index}.cfg")
+            config.write_text(CONFIG.format(threads=threads))
+            engines.append(Engine(command, threads, config, overrides))
+        try:
+            (compare_startup if flags.startup else compare_speed)(engines, flags)
+        except OSError as fault:
+            sys.exit(f"cannot run an engine: {fault}")
+
+
+if __name__ == "__main__":
+    main()
