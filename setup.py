@@ -31,7 +31,8 @@ X86_SETS = {
     "avx2": ("WITH_AVX2", "-mavx2 -mfma", "/arch:AVX2"),
     "sse2": ("", "", ""),
 }
-ARM_SETS = {"neon": ("WITH_NEON", "", "")}
+# GCC's early scheduling spills the matrix kernel's sums on ARM.
+ARM_SETS = {"neon": ("WITH_NEON", "-fno-schedule-insns" if sys.platform == "linux" else "", "")}
 CPU = Path("kernels/cpu")
 HEADERS = sorted(path.as_posix() for path in CPU.rglob("*.h"))
 

@@ -126,8 +126,8 @@ struct Linear {
       }
       lap(context, MATRIX_INPUT);
       Rows target = rows_of(context, op.target, position).from(rows.begin);
-      Epilogue plain = op.accumulate ? ADD : STORE, biased = op.accumulate ? ADD_BIASED : STORE_BIASED;
-      block.times(matrix, target, op.biased ? biased : plain, bias.at(op, context, position));
+      const float* biases = op.biased ? bias.at(op, context, position) : nullptr;
+      block.times(matrix, target, op.accumulate ? ADD : STORE, biases);
       lap(context, MATRIX_PRODUCT, 1.0 * rows.size() * inputs * outputs);
     });
   }

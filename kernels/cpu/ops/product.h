@@ -1,6 +1,8 @@
 // The matrix kernel, which does nearly all the arithmetic: rows times a packed panel of columns.
 #pragma once
 
+#include <type_traits>
+
 #include "quantize.h"
 
 namespace katacy {
@@ -13,9 +15,7 @@ constexpr int PANEL_COLUMNS = TILE_VECTORS * LANES;
 
 enum Epilogue {
   STORE,
-  STORE_BIASED,
   ADD,
-  ADD_BIASED,
   GATE,  // Of each two vectors of sums, store silu(first) * second.
 };
 
@@ -31,31 +31,30 @@ struct Product {
   ptrdiff_t left_step = 1;   // From one word of a left row to the next.
 };
 
-template <bool INTEGER, int ROWS, int VECTORS>
-INLINE void finish_tile(const Product& p, int first_row, Vec (&sums)[ROWS][VECTORS]) {
-  Rows out = p.out.from(first_row);
-  auto each = [&](int stride, auto write) {
-    UNROLL for (int r = 0; r < ROWS; r++) {
-      Vec row[VECTORS + 1] = {};
-      UNROLL for (int v = 0; v < VECTORS; v++) {
+INLINE Vec accumulate(Vec word, Vec columns, Vec sums) { return mul_add(word, columns, sums); }
+INLINE Sums accumulate(Vec word, Vec columns, Sums sums) { return dot_pairs(word, columns, sums); }
+
+template <bool INTEGER, class Sum, int ROWS, int VECTORS>
+INLINE void finish_tile(const Product& p, int first_row, const Sum (&sums)[ROWS][VECTORS]) {
+  const Rows out = p.out.from(first_row);
+  const float *column_steps = p.panel, *row_steps = p.row_steps + first_row, *bias = p.bias;
+  const Epilogue epilogue = p.epilogue;
+  UNROLL for (int r = 0; r < ROWS; r++) {
+    Vec row[VECTORS];
+    UNROLL for (int v = 0; v < VECTORS; v++) {
+      if constexpr (INTEGER)
+        row[v] = int_to_float(sums[r][v]) * load(column_steps + v * LANES) * splat(row_steps[r]);
+      else
         row[v] = sums[r][v];
-        if constexpr (INTEGER)
-          row[v] = int_to_float(row[v]) * load(p.panel + v * LANES) * splat(p.row_steps[first_row + r]);
-      }
-      UNROLL for (int v = 0; v < VECTORS; v++)
-        if (v % stride == 0) write(out[r] + v / stride * LANES, row + v, v * LANES);
     }
-  };
-  const float* bias = p.bias;
-  switch (p.epilogue) {
-    case STORE: return each(1, [](float* to, Vec* x, int) { store(to, *x); });
-    case STORE_BIASED: return each(1, [=](float* to, Vec* x, int c) { store(to, *x + load(bias + c)); });
-    case ADD: return each(1, [](float* to, Vec* x, int) { store(to, *x + load(to)); });
-    case ADD_BIASED:
-      return each(1, [=](float* to, Vec* x, int c) { store(to, *x + load(to) + load(bias + c)); });
-    case GATE:
-      if constexpr (VECTORS % 2 == 0)
-        each(2, [](float* to, Vec* x, int) { store(to, activate<SILU>(x[0]) * x[1]); });
+    if (VECTORS % 2 == 0 && epilogue == GATE) {
+      UNROLL for (int v = 0; v < VECTORS / 2; v++)
+        store(out[r] + v * LANES, activate<SILU>(row[2 * v]) * row[2 * v + 1]);
+      continue;
+    }
+    if (bias) UNROLL for (int v = 0; v < VECTORS; v++) row[v] = row[v] + load(bias + v * LANES);
+    if (epilogue == ADD) UNROLL for (int v = 0; v < VECTORS; v++) row[v] = row[v] + load(out[r] + v * LANES);
+    UNROLL for (int v = 0; v < VECTORS; v++) store(out[r] + v * LANES, row[v]);
   }
 }
 
@@ -67,13 +66,14 @@ struct Stream {
 
 template <bool INTEGER, int ROWS, int VECTORS>
 NO_INLINE void multiply_tiles(const Product& p, int first_row, int tiles, Stream& stream) {
+  using Sum = std::conditional_t<INTEGER, Sums, Vec>;
   const char* ahead = stream.next;
   const ptrdiff_t stride = p.left.stride, step = p.left_step, ahead_step = stream.bytes_per_step;
   for (; tiles > 0; tiles--, first_row += ROWS) {
-    Vec sums[ROWS][VECTORS];
+    Sum sums[ROWS][VECTORS];
     UNROLL for (int r = 0; r < ROWS; r++) {
       UNROLL for (int v = 0; v < VECTORS; v++) {
-        sums[r][v] = zero();
+        sums[r][v] = Sum();
         if (v * LANES % LINE_FLOATS == 0) prefetch_l1(p.out[first_row + r] + v * LANES);
       }
     }
@@ -87,7 +87,7 @@ NO_INLINE void multiply_tiles(const Product& p, int first_row, int tiles, Stream
       UNROLL for (int r = 0; r < ROWS; r++) {
         Vec word = splat(left[r * stride]);
         UNROLL for (int v = 0; v < VECTORS; v++)
-          sums[r][v] = (INTEGER ? dot_pairs : mul_add)(word, columns[v], sums[r][v]);
+          sums[r][v] = accumulate(word, columns[v], sums[r][v]);
       }
       left += step;
       right += VECTORS * LANES;

@@ -8,6 +8,16 @@ struct Vec {
   __m256 v;
 };
 
+#ifdef GNU_VECTORS
+using Words = int32_t __attribute__((vector_size(32)));
+#else
+using Words = __m256i;
+#endif
+
+struct Sums {
+  Words v;
+};
+
 INLINE __m256i bits(Vec a) { return _mm256_castps_si256(a.v); }
 INLINE Vec from_bits(__m256i a) { return {_mm256_castsi256_ps(a)}; }
 
@@ -32,7 +42,6 @@ INLINE Vec join_halves(__m256 a) {
 INLINE Vec evens(Vec a, Vec b) { return join_halves(_mm256_shuffle_ps(a.v, b.v, 0x88)); }
 INLINE Vec odds(Vec a, Vec b) { return join_halves(_mm256_shuffle_ps(a.v, b.v, 0xDD)); }
 INLINE Vec shift_to_exponent(Vec a) { return from_bits(_mm256_slli_epi32(bits(a), 23)); }
-INLINE Vec int_to_float(Vec a) { return {_mm256_cvtepi32_ps(bits(a))}; }
 
 INLINE Vec row_pairs(Vec low, Vec high) {
   return from_bits(_mm256_blend_epi16(bits(low), _mm256_slli_epi32(bits(high), 16), 0xAA));
@@ -40,17 +49,12 @@ INLINE Vec row_pairs(Vec low, Vec high) {
 
 INLINE Vec column_pairs(Vec low, Vec high) { return row_pairs(low, high); }
 
-INLINE Vec dot_pairs(Vec a, Vec b, Vec sum) {
-#if defined(INLINE_ASSEMBLY) && defined(WITH_VNNI)
-  asm("%{vex%} vpdpwssd %2, %1, %0" : "+x"(sum.v) : "x"(a.v), "x"(b.v));
-  return sum;
-#elif defined(INLINE_ASSEMBLY)
-  __m256 pairs;
-  asm("vpmaddwd %3, %2, %1\n\tvpaddd %1, %0, %0" : "+x"(sum.v), "=&x"(pairs) : "x"(a.v), "x"(b.v));
-  return sum;
-#elif defined(WITH_VNNI)
-  return from_bits(_mm256_dpwssd_avx_epi32(bits(sum), bits(a), bits(b)));
+INLINE Vec int_to_float(Sums a) { return {_mm256_cvtepi32_ps((__m256i)a.v)}; }
+
+INLINE Sums dot_pairs(Vec a, Vec b, Sums sums) {
+#ifdef WITH_VNNI
+  return {(Words)_mm256_dpwssd_avx_epi32((__m256i)sums.v, bits(a), bits(b))};
 #else
-  return from_bits(_mm256_add_epi32(bits(sum), _mm256_madd_epi16(bits(a), bits(b))));
+  return {(Words)_mm256_add_epi32((__m256i)sums.v, _mm256_madd_epi16(bits(a), bits(b)))};
 #endif
 }

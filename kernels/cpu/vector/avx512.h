@@ -8,6 +8,16 @@ struct Vec {
   __m512 v;
 };
 
+#ifdef GNU_VECTORS
+using Words = int32_t __attribute__((vector_size(64)));
+#else
+using Words = __m512i;
+#endif
+
+struct Sums {
+  Words v;
+};
+
 INLINE __m512i bits(Vec a) { return _mm512_castps_si512(a.v); }
 INLINE Vec from_bits(__m512i a) { return {_mm512_castsi512_ps(a)}; }
 
@@ -39,7 +49,6 @@ INLINE Vec odds(Vec a, Vec b) {
 INLINE Vec fraction(Vec x) { return {_mm512_reduce_ps(x.v, 0)}; }
 INLINE Vec times_exp2(Vec a, Vec whole) { return {_mm512_scalef_ps(a.v, whole.v)}; }
 
-INLINE Vec int_to_float(Vec a) { return {_mm512_cvtepi32_ps(bits(a))}; }
 
 INLINE Vec row_pairs(Vec low, Vec high) {
   __m512i shifted = _mm512_slli_epi32(bits(high), 16);
@@ -48,17 +57,12 @@ INLINE Vec row_pairs(Vec low, Vec high) {
 
 INLINE Vec column_pairs(Vec low, Vec high) { return row_pairs(low, high); }
 
-INLINE Vec dot_pairs(Vec a, Vec b, Vec sum) {
-#if defined(INLINE_ASSEMBLY) && defined(WITH_VNNI)
-  asm("vpdpwssd %2, %1, %0" : "+v"(sum.v) : "v"(a.v), "v"(b.v));
-  return sum;
-#elif defined(INLINE_ASSEMBLY)
-  __m512 pairs;
-  asm("vpmaddwd %3, %2, %1\n\tvpaddd %1, %0, %0" : "+v"(sum.v), "=&v"(pairs) : "v"(a.v), "v"(b.v));
-  return sum;
-#elif defined(WITH_VNNI)
-  return from_bits(_mm512_dpwssd_epi32(bits(sum), bits(a), bits(b)));
+INLINE Vec int_to_float(Sums a) { return {_mm512_cvtepi32_ps((__m512i)a.v)}; }
+
+INLINE Sums dot_pairs(Vec a, Vec b, Sums sums) {
+#ifdef WITH_VNNI
+  return {(Words)_mm512_dpwssd_epi32((__m512i)sums.v, bits(a), bits(b))};
 #else
-  return from_bits(_mm512_add_epi32(bits(sum), _mm512_madd_epi16(bits(a), bits(b))));
+  return {(Words)_mm512_add_epi32((__m512i)sums.v, _mm512_madd_epi16(bits(a), bits(b)))};
 #endif
 }

@@ -8,6 +8,10 @@ struct Vec {
   float32x4_t v;
 };
 
+struct Sums {
+  int32x4_t v;
+};
+
 INLINE int32x4_t bits(Vec a) { return vreinterpretq_s32_f32(a.v); }
 INLINE int16x8_t halves(Vec a) { return vreinterpretq_s16_f32(a.v); }
 INLINE Vec from_bits(int32x4_t a) { return {vreinterpretq_f32_s32(a)}; }
@@ -28,7 +32,6 @@ INLINE Vec swap_neighbors(Vec a) { return {vrev64q_f32(a.v)}; }
 INLINE Vec evens(Vec a, Vec b) { return {vuzp1q_f32(a.v, b.v)}; }
 INLINE Vec odds(Vec a, Vec b) { return {vuzp2q_f32(a.v, b.v)}; }
 INLINE Vec shift_to_exponent(Vec a) { return from_bits(vshlq_n_s32(bits(a), 23)); }
-INLINE Vec int_to_float(Vec a) { return {vcvtq_f32_s32(bits(a))}; }
 
 INLINE Vec row_pairs(Vec low, Vec high) {
   return {vreinterpretq_f32_s16(vtrn1q_s16(halves(low), halves(high)))};
@@ -39,7 +42,9 @@ INLINE Vec column_pairs(Vec low, Vec high) {
   return {vreinterpretq_f32_s16(vuzp1q_s16(halves(low), halves(high)))};
 }
 
-INLINE Vec dot_pairs(Vec a, Vec b, Vec sum) {
-  int32x4_t half = vmlal_laneq_s16(bits(sum), vget_low_s16(halves(b)), halves(a), 0);
-  return from_bits(vmlal_high_laneq_s16(half, halves(b), halves(a), 1));
+INLINE Vec int_to_float(Sums a) { return {vcvtq_f32_s32(a.v)}; }
+
+INLINE Sums dot_pairs(Vec a, Vec b, Sums sums) {
+  int32x4_t half = vmlal_laneq_s16(sums.v, vget_low_s16(halves(b)), halves(a), 0);
+  return {vmlal_high_laneq_s16(half, halves(b), halves(a), 1)};
 }

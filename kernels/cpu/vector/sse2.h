@@ -8,6 +8,16 @@ struct Vec {
   __m128 v;
 };
 
+#ifdef GNU_VECTORS
+using Words = int32_t __attribute__((vector_size(16)));
+#else
+using Words = __m128i;
+#endif
+
+struct Sums {
+  Words v;
+};
+
 INLINE __m128i bits(Vec a) { return _mm_castps_si128(a.v); }
 INLINE Vec from_bits(__m128i a) { return {_mm_castsi128_ps(a)}; }
 
@@ -27,7 +37,6 @@ INLINE Vec swap_neighbors(Vec a) { return {_mm_shuffle_ps(a.v, a.v, 0xB1)}; }
 INLINE Vec evens(Vec a, Vec b) { return {_mm_shuffle_ps(a.v, b.v, 0x88)}; }
 INLINE Vec odds(Vec a, Vec b) { return {_mm_shuffle_ps(a.v, b.v, 0xDD)}; }
 INLINE Vec shift_to_exponent(Vec a) { return from_bits(_mm_slli_epi32(bits(a), 23)); }
-INLINE Vec int_to_float(Vec a) { return {_mm_cvtepi32_ps(bits(a))}; }
 
 INLINE Vec row_pairs(Vec low, Vec high) {
   __m128i kept = _mm_and_si128(bits(low), _mm_set1_epi32(0xFFFF));
@@ -36,11 +45,8 @@ INLINE Vec row_pairs(Vec low, Vec high) {
 
 INLINE Vec column_pairs(Vec low, Vec high) { return row_pairs(low, high); }
 
-INLINE Vec dot_pairs(Vec a, Vec b, Vec sum) {
-#ifdef INLINE_ASSEMBLY
-  asm("pmaddwd %2, %1\n\tpaddd %1, %0" : "+x"(sum.v), "+&x"(a.v) : "x"(b.v));
-  return sum;
-#else
-  return from_bits(_mm_add_epi32(bits(sum), _mm_madd_epi16(bits(a), bits(b))));
-#endif
+INLINE Vec int_to_float(Sums a) { return {_mm_cvtepi32_ps((__m128i)a.v)}; }
+
+INLINE Sums dot_pairs(Vec a, Vec b, Sums sums) {
+  return {(Words)_mm_add_epi32((__m128i)sums.v, _mm_madd_epi16(bits(a), bits(b)))};
 }

@@ -1,12 +1,13 @@
 // The vector layer. This folder is the only place for intrinsics.
 //
-// Each instruction set defines `Vec`, LANES floats or 32-bit words, with arithmetic and these:
+// Each instruction set defines `Vec`, which is LANES floats or words of two int16, and `Sums`,
+// which is LANES int32. Besides arithmetic there is:
 //   min, max          give NaN if the second argument is NaN
 //   swap_neighbors    exchanges lanes 0 and 1, 2 and 3, and so on
 //   evens, odds       the even or odd lanes of `a`, then those of `b`
 //   row_pairs         each lane's low 16 bits of `low` and of `high`, as one word per lane
 //   column_pairs      the same values, in the order in which dot_pairs wants them
-//   dot_pairs         sum + a.low * b.low + a.high * b.high in 32 bits, where `a` is one word from
+//   dot_pairs         sums + a.low * b.low + a.high * b.high in 32 bits, where `a` is one word from
 //                     row_pairs in every lane, and `b` comes from column_pairs
 #pragma once
 
@@ -20,9 +21,9 @@
 #define UNROLL
 #endif
 
-// GCC copies or spills each sum that intrinsics cast between float and integer vectors in a loop.
+// GCC spills sums that are cast in a loop, as its 64-bit `__m256i` is by every 32-bit intrinsic.
 #if defined(__GNUC__) && !defined(EMULATED)
-#define INLINE_ASSEMBLY
+#define GNU_VECTORS
 #endif
 
 #if defined(EMULATED)  // A test supplies the intrinsics.
