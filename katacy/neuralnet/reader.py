@@ -27,7 +27,9 @@ _UPGRADE = "upgrade katacy or choose another network"
 def read_network(path: str | os.PathLike[str]) -> layers.Network:
     """Read and check a network, or raise a KatacyError that names the file and the cause."""
     try:
-        with open_tokens(Path(path).expanduser()) as tokens:
+        if "\0" in os.fspath(path):
+            raise FileNotFoundError
+        with open_tokens(Path(os.path.expanduser(path))) as tokens:
             return _Reader(tokens).network()
     except FormatError as error:
         cause = str(error)
@@ -62,7 +64,7 @@ class _Reader:
     def header(self) -> NetworkInfo:
         try:
             name, version = self.tokens.word(), self.tokens.word()
-        except FormatError:
+        except (FormatError, EOFError):
             name = version = ""
         if not (re.fullmatch(r"[!-~]+", name) and re.fullmatch(r"\d{1,4}", version)):
             raise FormatError("it is not a KataGo network; give the path of a .bin.gz network")

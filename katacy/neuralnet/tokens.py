@@ -53,8 +53,7 @@ class Tokens:
 
     def word(self) -> str:
         word = self._next()
-        if not word:
-            raise EOFError
+        self._expect_more()  # A whole file ends with a tensor.
         return word.decode("ascii", "replace")
 
     def integer(self, what: str, low: int, high: int) -> int:
@@ -99,6 +98,11 @@ class Tokens:
         if len(self._data) - self._at <= MAX_WORD_BYTES:
             self._data, self._at = self._data[self._at :] + self._read(_CHUNK_BYTES), 0
 
+    def _expect_more(self) -> None:
+        self._look_ahead()
+        if self._at == len(self._data):
+            raise EOFError
+
     def _next(self) -> bytes:
         self._look_ahead()
         match = _WORD.match(self._data, self._at)
@@ -123,6 +127,7 @@ class Tokens:
                 with np.errstate(over="ignore"):
                     parts.append(np.array(list(map(float, words)), np.float32))
             except ValueError:
+                self._expect_more()
                 raise corrupt("a weight is not a number") from None
             count -= len(words)
             if not count:
