@@ -1,0 +1,6 @@
+from typing import final
+
+@final
+class Timer:
+    def __init__(self, simulated: bool = ...) -> None: ...
+    def now(self) -> float: ...

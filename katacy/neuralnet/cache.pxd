@@ -1,0 +1,106 @@
+# Recent evaluations in a fixed number of bytes. Each shard is a ring of entries, whose size follows
+# the board's, and an index into it. Memory is touched only as the ring fills.
+
+from libc.stdint cimport int64_t, uint64_t
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memcmp, memcpy
+
+from katacy.core.hashing cimport Hash
+from katacy.core.sync cimport SpinLock
+from katacy.neuralnet.outputs cimport Output, Verdict
+
+cdef enum:
+    CACHE_SHARDS = 16
+    BYTES_PER_SLOT = 256  # Of the ring, for each slot of the index.
+    MIN_SHARD_BYTES = 4096  # More than the largest entry.
+
+
+cdef struct CacheShard:  # Places count all the bytes ever written, from 1.
+    SpinLock lock  # Guards the rest.
+    int64_t end  # The place of the next entry.
+    int64_t* slots  # The place of the last entry with each hash, or 0.
+    char* ring
+
+
+cdef struct Cache:
+    int64_t ring_bytes  # Of each shard; 0 if there is no cache.
+    int64_t slot_count
+    CacheShard shards[CACHE_SHARDS]
+
+
+cdef inline bint open_cache(Cache* cache, int64_t size) noexcept nogil:
+    """Give a zeroed cache at most `size` bytes. Returns false if the system has no memory."""
+    cdef CacheShard* shard
+    cdef int i
+    if size < 2 * CACHE_SHARDS * MIN_SHARD_BYTES:
+        return True
+    cache.slot_count = size // CACHE_SHARDS // (BYTES_PER_SLOT + sizeof(int64_t))
+    cache.ring_bytes = cache.slot_count * BYTES_PER_SLOT
+    for i in range(CACHE_SHARDS):
+        shard = &cache.shards[i]
+        shard.end = 1
+        shard.slots = <int64_t*>calloc(cache.slot_count, sizeof(int64_t))
+        shard.ring = <char*>malloc(cache.ring_bytes)
+        if shard.slots == NULL or shard.ring == NULL:
+            return False
+    return True
+
+
+cdef inline void close_cache(Cache* cache) noexcept nogil:
+    cdef int i
+    for i in range(CACHE_SHARDS):
+        free(cache.shards[i].slots)
+        free(cache.shards[i].ring)
+
+
+cdef inline void forget_all(Cache* cache) noexcept nogil:
+    """Skip to the start of the ring's next lap but one, which makes every entry too old."""
+    cdef CacheShard* shard
+    cdef int i
+    for i in range(CACHE_SHARDS if cache.ring_bytes else 0):
+        shard = &cache.shards[i]
+        shard.lock.lock()
+        shard.end = (shard.end // cache.ring_bytes + 2) * cache.ring_bytes
+        shard.lock.unlock()
+
+
+cdef inline int front_bytes(int area) noexcept nogil:
+    """The size of an Output's verdict and the priors in use, which lie end to end."""
+    return sizeof(Verdict) + 2 * (area + 1)
+
+
+cdef inline void remember(Cache* cache, Hash key, int area, const Output* output) noexcept nogil:
+    cdef CacheShard* shard = &cache.shards[key.high % CACHE_SHARDS]
+    cdef int front = front_bytes(area), size = sizeof(Hash) + front + area
+    if cache.ring_bytes == 0:
+        return
+    shard.lock.lock()
+    cdef int64_t room = cache.ring_bytes - shard.end % cache.ring_bytes
+    if room < size:
+        shard.end += room
+    cdef char* entry = shard.ring + shard.end % cache.ring_bytes
+    memcpy(entry, &key, sizeof(Hash))
+    memcpy(entry + sizeof(Hash), output, front)
+    memcpy(entry + sizeof(Hash) + front, output.white_ownership, area)
+    shard.slots[key.low % <uint64_t>cache.slot_count] = shard.end
+    shard.end += size
+    shard.lock.unlock()
+
+
+cdef inline bint recall(Cache* cache, Hash key, int area, Output* output) noexcept nogil:
+    cdef CacheShard* shard = &cache.shards[key.high % CACHE_SHARDS]
+    cdef int front = front_bytes(area)
+    if cache.ring_bytes == 0:
+        return False
+    shard.lock.lock()
+    cdef int64_t place = shard.slots[key.low % <uint64_t>cache.slot_count]
+    cdef const char* entry = shard.ring + place % cache.ring_bytes
+    cdef bint found = (
+        place > 0 and shard.end - place <= cache.ring_bytes
+        and memcmp(entry, &key, sizeof(Hash)) == 0
+    )
+    if found:
+        memcpy(output, entry + sizeof(Hash), front)
+        memcpy(output.white_ownership, entry + sizeof(Hash) + front, area)
+    shard.lock.unlock()
+    return found

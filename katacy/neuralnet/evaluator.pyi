@@ -1,0 +1,33 @@
+from collections.abc import Sequence
+from typing import final
+
+from katacy.core.arena import Arena
+from katacy.core.settings import Settings
+from katacy.game.game import Game
+from katacy.neuralnet.backend import Backend
+from katacy.neuralnet.evaluation import Evaluation
+
+@final
+class Evaluator:
+    def __init__(self, backend: Backend, settings: Settings) -> None: ...
+    @property
+    def backend(self) -> Backend: ...
+    @property
+    def arena(self) -> Arena: ...
+    @property
+    def evaluations(self) -> int: ...
+    @property
+    def batches(self) -> int: ...
+    def evaluate(
+        self, game: Game, settings: Settings, *, symmetry: int = ..., optimism: float | None = ...
+    ) -> Evaluation: ...
+    def evaluate_many(
+        self,
+        games: Sequence[Game],
+        settings: Settings,
+        *,
+        symmetries: Sequence[int] | None = ...,
+        optimism: float | None = ...,
+    ) -> list[Evaluation]: ...
+    def evaluate_root(self, game: Game, settings: Settings) -> list[Evaluation]: ...
+    def clear_cache(self) -> None: ...

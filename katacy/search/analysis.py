@@ -1,0 +1,66 @@
+"""What a search has found. Every value is for the player to move at the root."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Values:
+    """The weighted means over the playouts through one position."""
+
+    visits: int
+    weight: float
+    utility: float
+    winrate: float
+    no_result: float
+    lead: float
+    score: float
+    """The expected final score in self-play."""
+    score_stdev: float
+
+
+@dataclass(frozen=True)
+class MoveAnalysis:
+    """One move at the root. Ownership maps are [height, width] from the top left."""
+
+    move: int
+    values: Values
+    edge_visits: int
+    edge_weight: float
+    prior: float
+    lcb: float
+    """A lower confidence bound on the win rate."""
+    utility_lcb: float
+    selection_value: float
+    """The move's weight in the choice of a move to play, before temperature."""
+    pv: tuple[int, ...]
+    """The principal variation, starting with `move`."""
+    pv_visits: tuple[int, ...]
+    pv_edge_visits: tuple[int, ...]
+    symmetry_of: int | None = None
+    """The searched move that these figures are mirrored from."""
+    ownership: NDArray[np.float32] | None = None
+    ownership_stdev: NDArray[np.float32] | None = None
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A snapshot of a search. `moves` has the best first."""
+
+    player: int
+    root: Values
+    raw: Values
+    """The network's own opinion of the root."""
+    raw_winrate_error: float
+    raw_score_error: float
+    raw_variance_time: float
+    policy: NDArray[np.float32]
+    """Priors [height, width] from the top left, NaN where a move is illegal."""
+    pass_policy: float
+    moves: tuple[MoveAnalysis, ...]
+    playouts: int
+    """The visits that this search added to those it inherited."""
+    ownership: NDArray[np.float32] | None = None
+    ownership_stdev: NDArray[np.float32] | None = None
