@@ -7,6 +7,7 @@ from katacy.core.sync cimport SpinLock
 cdef enum:
     GRAIN = 16  # Block sizes are multiples of this.
     MAX_BLOCK = 16384
+    SHELVES = 1025  # One for each size up to that.
 
 
 cdef struct Page:  # The header of a run of blocks of one size.
@@ -27,7 +28,7 @@ cdef class Arena:
     cdef readonly int64_t limit  # In bytes. The arena's users keep to it; it refuses nothing.
     cdef atomic[int64_t] used  # By live blocks.
     cdef atomic[int64_t] reserved  # From the system.
-    cdef Shelf shelves[MAX_BLOCK // GRAIN + 1]
+    cdef Shelf shelves[SHELVES]
 
     cdef void* allocate(self, size_t size) noexcept nogil
     cdef void release(self, void* block, size_t size) noexcept nogil

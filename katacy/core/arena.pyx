@@ -109,7 +109,8 @@ cdef inline bint is_full(const Page* page, int size) noexcept nogil:
 
 
 cdef void link(Shelf* shelf, Page* page) noexcept nogil:
-    page.previous, page.next = NULL, shelf.pages
+    page.previous = NULL
+    page.next = shelf.pages
     if page.next:
         page.next.previous = page
     shelf.pages = page

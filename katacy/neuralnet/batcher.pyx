@@ -39,7 +39,8 @@ cdef class Batcher:
         while tail[0]:
             tail = &tail[0].next
         for i in range(count):
-            jobs[i].next, jobs[i].unfinished = NULL, &unfinished
+            jobs[i].next = NULL
+            jobs[i].unfinished = &unfinished
             tail[0] = jobs[i]
             tail = &jobs[i].next
         while unfinished:

@@ -1,0 +1,20 @@
+from typing import final
+
+from katacy.core.settings import Settings
+from katacy.game.game import Game
+from katacy.neuralnet.evaluator import Evaluator
+from katacy.search.root import Root
+from katacy.search.tree import Tree
+
+@final
+class Plan:
+    def __init__(
+        self,
+        tree: Tree,
+        evaluator: Evaluator,
+        game: Game,
+        settings: Settings,
+        root: Root,
+        *,
+        ownership: bool,
+    ) -> None: ...
