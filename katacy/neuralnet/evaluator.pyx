@@ -180,7 +180,9 @@ cdef class Evaluator:
         request.for_white = position.player == WHITE
         request.can_be_void = position.rules.ko == SIMPLE_KO or position.rules.territory_scoring
         request.job.width, request.job.height = position.board.width, position.board.height
-        request.job.metadata = &recipe.metadata[0] if recipe.profile_key else NULL
+        request.job.metadata = NULL
+        if recipe.profile_key:
+            request.job.metadata = <float*>recipe.metadata
         legal_moves(position, request.legal)
         encoder.encode(position, &recipe.inputs, symmetry, request.job.planes, request.job.globals)
 

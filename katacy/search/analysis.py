@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from katacy.game.vertex import Color, Vertex
+
 
 @dataclass(frozen=True)
 class Values:
@@ -25,7 +27,7 @@ class Values:
 class MoveAnalysis:
     """One move at the root. Ownership maps are [height, width] from the top left."""
 
-    move: int
+    move: Vertex
     values: Values
     edge_visits: int
     edge_weight: float
@@ -35,12 +37,12 @@ class MoveAnalysis:
     utility_lcb: float
     selection_value: float
     """The move's weight in the choice of a move to play, before temperature."""
-    pv: tuple[int, ...]
+    pv: tuple[Vertex, ...]
     """The principal variation, starting with `move`."""
     pv_visits: tuple[int, ...]
     pv_edge_visits: tuple[int, ...]
-    symmetry_of: int | None = None
-    """The searched move that these figures are mirrored from."""
+    symmetry_of: Vertex = None
+    """The searched move that these figures are mirrored from, if they are."""
     ownership: NDArray[np.float32] | None = None
     ownership_stdev: NDArray[np.float32] | None = None
 
@@ -49,7 +51,7 @@ class MoveAnalysis:
 class Analysis:
     """A snapshot of a search. `moves` has the best first."""
 
-    player: int
+    player: Color
     root: Values
     raw: Values
     """The network's own opinion of the root."""

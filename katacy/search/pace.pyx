@@ -14,9 +14,9 @@ cdef class Pace:
     def __init__(self, Timer timer not None):
         self.timer = timer
 
-    def begin(self, limits, *, started_s, visits, threads):
-        """Set the limits, for a root that has `visits`. The limits' times count from `started_s`."""
-        self.quota = min(limits.playouts, min(limits.visits, MAX_VISITS) - visits)
+    def begin(self, limits, started_s, visits, playouts, threads):
+        """Set the limits, given the visits and playouts so far. Times count from `started_s`."""
+        self.quota = min(limits.playouts - playouts, min(limits.visits, MAX_VISITS) - visits)
         self.threads = threads
         self.began_s = self.timer.now_s()
         self.earliest_s = started_s + limits.min_seconds

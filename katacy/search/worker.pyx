@@ -193,7 +193,7 @@ cdef class Worker:
         if node.state == EXPANDED and line.depth < MAX_DEPTH:
             choice = choose(
                 self.context, node, &self.position, self.children,
-                NULL if line.depth else &self.random, mirror,
+                <Random*>NULL if line.depth else &self.random, mirror,
             )
         if choice.edge == WIDEN or choice.edge == NO_MOVE:
             return self.end_at(line, node, choice.edge == WIDEN)

@@ -1,0 +1,34 @@
+"""How long one search may run."""
+
+import math
+from dataclasses import dataclass, replace
+
+from katacy.core.schema import NO_COUNT_LIMIT
+from katacy.core.settings import Settings
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A search ends at the first of these that it meets. By default there are none."""
+
+    visits: int = NO_COUNT_LIMIT
+    playouts: int = NO_COUNT_LIMIT
+    seconds: float = math.inf
+    futile_share: float = 0.0
+    """It also ends once no other move could reach this share of the best one's visits,"""
+    min_seconds: float = 0.0
+    """but not for that reason before this time."""
+
+    @classmethod
+    def of(cls, settings: Settings, *, pondering: bool = False) -> "Limits":
+        suffix = "Pondering" if pondering else ""
+        return cls(*(settings[name + suffix] for name in ("maxVisits", "maxPlayouts", "maxTime")))
+
+    def scaled(self, factor: float) -> "Limits":
+        return replace(
+            self,
+            visits=math.ceil(self.visits * factor),
+            playouts=math.ceil(self.playouts * factor),
+            seconds=self.seconds * factor,
+            min_seconds=self.min_seconds * factor,
+        )

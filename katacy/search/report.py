@@ -1,0 +1,149 @@
+"""Builds an Analysis from a search that may still be running."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from katacy.core.settings import Settings
+from katacy.game.vertex import Vertex
+from katacy.search.analysis import Analysis, MoveAnalysis, Values
+from katacy.search.branches import Branch, Trunk
+from katacy.search.choice import earned_weights, selection_values, without_least
+from katacy.search.plan import Plan
+from katacy.search.points import images, index_of, move_at
+from katacy.search.root import Root
+from katacy.search.snapshot import read_ownership, read_trunk
+
+Map = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Reporter:
+    plan: Plan
+    root: Root
+    settings: Settings
+    inherited_visits: int
+
+    def analysis(
+        self,
+        pv_length: int,
+        min_moves: int,
+        max_moves: int | None,
+        ownership: bool,
+        moves_ownership: bool,
+    ) -> Analysis:
+        trunk = read_trunk(self.plan, pv_length)
+        weights = earned_weights(trunk, self.root, self.settings)
+        values = selection_values(trunk, weights, self.settings)
+        moves = list(map(self._describe, trunk.branches, values))
+        moves += islice(self._untried(trunk), max(min_moves - len(moves), 0))
+        moves.sort(key=lambda m: (m.edge_visits == 0, -m.selection_value, -m.edge_visits, -m.prior))
+        mean, stdev = self._ownership([]) if ownership else (None, None)
+        evaluation = self.root.evaluation
+        return Analysis(
+            player=self.root.game.player,
+            root=_root_values(trunk, without_least(weights, self.settings)),
+            raw=trunk.own,
+            raw_winrate_error=evaluation.shortterm_value_error / 2,
+            raw_score_error=evaluation.shortterm_score_error,
+            raw_variance_time=evaluation.variance_time,
+            policy=evaluation.policy,
+            pass_policy=evaluation.pass_policy,
+            moves=tuple(islice(self._with_twins(moves, moves_ownership), max_moves)),
+            playouts=trunk.values.visits - self.inherited_visits,
+            ownership=mean,
+            ownership_stdev=stdev,
+        )
+
+    def _describe(self, branch: Branch, selection_value: float) -> MoveAnalysis:
+        pv, visits, edge_visits = zip(*branch.line, strict=True)
+        winrate_per_utility = self.settings["winLossUtilityFactor"] / (2 * self._max_utility)
+        return MoveAnalysis(
+            move=branch.move,
+            values=branch.values,
+            edge_visits=branch.visits,
+            edge_weight=branch.weight,
+            prior=branch.prior,
+            lcb=branch.values.winrate - branch.margin * winrate_per_utility,
+            utility_lcb=branch.utility - branch.margin,
+            selection_value=selection_value,
+            pv=pv,
+            pv_visits=visits,
+            pv_edge_visits=edge_visits,
+        )
+
+    @property
+    def _max_utility(self) -> float:
+        kinds = ("winLoss", "staticScore", "dynamicScore")
+        return max(math.fsum(self.settings[f"{kind}UtilityFactor"] for kind in kinds), 1e-20)
+
+    def _untried(self, trunk: Trunk) -> Iterator[MoveAnalysis]:
+        """The moves without visits, the likeliest first, at the value that selection presumes."""
+        tried = {branch.move for branch in trunk.branches}
+        winrate = trunk.values.winrate + (trunk.first_play - trunk.values.utility) / 2
+        values = replace(trunk.values, visits=0, weight=0.0, utility=trunk.first_play)
+        values = replace(values, winrate=min(max(winrate, 0.0), 1.0))
+        margin = 2 * self._max_utility * self.settings["lcbStdevs"]
+        for index in np.argsort(-self.root.priors, kind="stable").tolist():
+            move, prior = move_at(self.root.game, index), float(self.root.priors[index])
+            if prior >= 0 and move not in tried:
+                line = ((move, 0, 0),)
+                branch = Branch(move, values, 0, 0.0, prior, values.utility, margin, line)
+                yield self._describe(branch, 0.0)
+
+    def _ownership(self, line: list[Vertex]) -> tuple[Map, Map]:
+        mean, stdev = read_ownership(self.plan, self.root.evaluation.white_ownership, line)
+        return mean * np.float32(self.root.sign), stdev
+
+    def _with_twins(self, moves: list[MoveAnalysis], ownership: bool) -> Iterator[MoveAnalysis]:
+        """Each move, followed by the symmetric ones that it stands for."""
+        game = self.root.game
+        turns = [images(game, symmetry) for symmetry in self.root.symmetries if symmetry]
+        avoided = self.root.avoid_until.get(game.player)
+        shown = {index_of(game, move.move) for move in moves}
+        for move in moves:
+            if ownership:
+                mean, stdev = self._ownership([move.move])
+                move = replace(move, ownership=mean, ownership_stdev=stdev)
+            yield move
+            for image in turns:
+                twin = int(image[index_of(game, move.move)])
+                if twin not in shown and (avoided is None or not avoided[twin]):
+                    shown.add(twin)
+                    yield self._turned(move, image)
+
+    def _turned(self, move: MoveAnalysis, image: NDArray[np.intp]) -> MoveAnalysis:
+        game = self.root.game
+        pv = tuple(move_at(game, image[index_of(game, step)]) for step in move.pv)
+
+        def turn(values: Map | None) -> Map | None:
+            return (
+                None if values is None else values.take(image[:-1].argsort()).reshape(values.shape)
+            )
+
+        return replace(
+            move,
+            move=pv[0],
+            pv=pv,
+            symmetry_of=move.move,
+            ownership=turn(move.ownership),
+            ownership_stdev=turn(move.ownership_stdev),
+        )
+
+
+def _root_values(trunk: Trunk, weights: list[float]) -> Values:
+    """The root's means with the moves weighted as in the choice, so that idle tries count less."""
+    parts = [trunk.own, *(branch.values for branch in trunk.branches)]
+    rows = [
+        (v.utility, v.winrate, v.no_result, v.lead, v.score, v.score**2 + v.score_stdev**2)
+        for v in parts
+    ]
+    means = np.average(rows, axis=0, weights=[trunk.own.weight, *weights]).tolist()
+    utility, winrate, no_result, lead, score, squared = means
+    stdev = math.sqrt(max(squared - score**2, 0))
+    total = trunk.values
+    return Values(total.visits, total.weight, utility, winrate, no_result, lead, score, stdev)

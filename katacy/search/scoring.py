@@ -1,0 +1,93 @@
+"""Dead stones and the final score, as people would agree on them."""
+
+import math
+
+import numpy as np
+
+from katacy.core.settings import Settings
+from katacy.game.game import Game
+from katacy.game.rules import MAX_KOMI, Scoring
+from katacy.game.vertex import Color, Move, Vertex
+from katacy.search.analysis import Analysis
+from katacy.search.limits import Limits
+from katacy.search.points import Floats, Mask, chains
+from katacy.search.search import Search
+
+SURVEY_VISITS = 100
+_IMPARTIAL = {
+    "playoutDoublingAdvantage": 0,
+    "conservativePass": True,
+    "antiMirror": False,
+    "rootNoiseEnabled": False,
+    "wideRootNoise": 0,
+    "rootPolicyTemperature": 1,
+    "rootPolicyTemperatureEarly": 1,
+    "rootDesiredPerChildVisitsCoeff": 0,
+}
+
+
+def survey(search: Search, game: Game, settings: Settings, limits: Limits) -> Analysis:
+    """A search with ownership, and with nothing that favours either player."""
+    return search.run(game, settings.updated(_IMPARTIAL), ownership=True, limits=limits)
+
+
+def counts_as_it_stands(game: Game) -> bool:
+    """Whether the game has ended under rules that make the players capture dead stones."""
+    return game.is_over and (
+        game.rules.scoring == Scoring.TERRITORY or not game.rules.friendly_pass
+    )
+
+
+def white_ownership(analysis: Analysis) -> Floats:
+    assert analysis.ownership is not None
+    return analysis.ownership if analysis.player == Color.WHITE else -analysis.ownership
+
+
+def dead_by_ownership(game: Game, white: Floats) -> Mask:
+    """The chains that their player does not keep on the whole, or clearly loses in part."""
+    stones = game.stones()
+    dead = np.zeros(stones.shape, bool)
+    for color, kept in ((Color.BLACK, -white), (Color.WHITE, white)):
+        for chain in chains(stones == color):
+            dead[chain] = kept[chain].mean() <= 0.2 or kept[chain].min() <= -0.6
+    return dead
+
+
+def area_without(game: Game, dead: Mask) -> Floats:
+    """1 for White's area and -1 for Black's, once the dead stones are gone."""
+    stones = np.where(dead, 0, game.stones())
+    living = [Move(Color(stones[y, x]), (x, y)) for y, x in np.argwhere(stones).tolist()]
+    area = Game(game.width, game.height, stones=living).scoring_area()
+    return (area == Color.WHITE).astype(float) - (area == Color.BLACK)
+
+
+def dead_stones(search: Search, game: Game, settings: Settings) -> list[Vertex]:
+    if game.is_void:
+        return []
+    if counts_as_it_stands(game):
+        stones, area = game.stones(), game.scoring_area()
+        dead = (stones != 0) & (area != 0) & (area != stones)
+    else:
+        analysis = survey(search, game, settings, Limits(SURVEY_VISITS))
+        dead = dead_by_ownership(game, white_ownership(analysis))
+    return [(x, y) for y, x in np.argwhere(dead).tolist()]
+
+
+def final_score(search: Search, game: Game, settings: Settings) -> float:
+    """White's margin: counted if the rules allow, or else estimated, as a possible result."""
+    if game.is_void:
+        return 0.0
+    if counts_as_it_stands(game):
+        return game.white_score()
+    # Networks tell small leads best, so move the komi until the game is nearly even.
+    even, lead = game.copy(), 0.0
+    for _ in range(4):
+        analysis = survey(search, even, settings, Limits(SURVEY_VISITS // 2))
+        rest = analysis.root.lead * (1 if game.player == Color.WHITE else -1)
+        lead = rest + game.rules.komi - even.rules.komi
+        if abs(rest) < 2:
+            break
+        even.set_komi(min(max(game.rules.komi - round(lead), -MAX_KOMI), MAX_KOMI))
+    if (game.rules.komi % 1 == 0) != game.rules.button:
+        return float(round(lead))
+    return math.floor(lead) + 0.5
