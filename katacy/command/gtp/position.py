@@ -13,7 +13,6 @@ from katacy.game.vertex import MAX_SIDE, MIN_SIDE, Color, Move, Vertex, parse_co
 
 # Fox writes komi in hundredths: of a stone in Chinese games, and of a point in Japanese ones.
 _FOX_KOMI = {275: 5.5, 325: 6.5, 350: 7.0, 375: 7.5, 550: 5.5, 650: 6.5, 700: 7.0, 750: 7.5}
-_MOST_FREE_HANDICAP = 30
 _log = logging.getLogger(__name__)
 
 
@@ -72,7 +71,6 @@ def place_free_handicap(session: Session, stones: str) -> str:
     count = read_integer(stones, "the handicap", low=2)
     _require_empty_board(session)
     game = session.position(Color.BLACK)
-    count = min(count, _MOST_FREE_HANDICAP, game.width * game.height // 4)  # GTP allows fewer.
     return _begin_handicap_game(session, session.bot.free_handicap(game, session.settings, count))
 
 

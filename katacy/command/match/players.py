@@ -52,6 +52,7 @@ class SearchPlayer:
 
     def choose(self, color: Color) -> Choice:
         decision = self._bot.choose_move(self._game, self._settings)
+        self._bot.search.stop()  # Its last evaluations must not run in the opponent's time.
         if decision.resigns:
             return "resign"
         self._game.play(color, decision.move)
