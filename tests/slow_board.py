@@ -92,7 +92,7 @@ class SlowGame:
         self.seen = [self.situation(self.board, self.player)]
 
     def situation(self, board, player):
-        positional = self.phase == 0 and self.rules.ko in (Ko.POSITIONAL, Ko.SPIGHT)
+        positional = self.phase == 0 and self.rules.ko == Ko.POSITIONAL
         return board, None if positional else player, self.blocked
 
     def ko_passed_for(self, point):
@@ -135,9 +135,9 @@ class SlowGame:
         if self.button:
             self.button, self.seen = False, []
             return False
-        self.passes += bool(self.phase) or self.rules.ko != Ko.SPIGHT
+        self.passes += 1
         repeated = False
-        if self.phase or self.rules.ko in (Ko.SIMPLE, Ko.SPIGHT):
+        if self.phase or self.rules.ko == Ko.SIMPLE:
             repeated = (self.board, self.player, self.blocked) in self.passed_from
             self.passed_from.append((self.board, self.player, self.blocked))
             self.seen = []

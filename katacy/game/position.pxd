@@ -6,7 +6,7 @@ from katacy.core.hashing cimport Hash
 from katacy.game.board cimport MAX_POINTS, Board, Color, Point, copy_board
 
 cdef enum:  # In the order of the enumerations in rules.py.
-    SIMPLE_KO, POSITIONAL_KO, SITUATIONAL_KO, SPIGHT_KO
+    SIMPLE_KO, POSITIONAL_KO, SITUATIONAL_KO
 
 cdef enum:
     NO_TAX, SEKI_TAX, GROUP_TAX

@@ -75,7 +75,7 @@ cdef void play_move(Position* position, Point move, bint prevent_cleanup) noexce
         end_phase(position, prevent_cleanup)
 
     cdef uint64_t situation = situation_event(position, position.board.hash, position.player)
-    if move != PASS and cycles_void_game(position) and occurrences(position, situation) >= 2:
+    if move != PASS and allows_cycles(position) and occurrences(position, situation) >= 2:
         position.status = VOID
     record(position, situation)
     mark_bans(position)
@@ -120,7 +120,7 @@ cdef Point ko_passed_for(const Position* position, Point move, Color player) noe
 
 
 cdef bint pass_ends_phase(const Position* position) noexcept nogil:
-    return passes_after_pass(position) >= 2 or pass_repeats(position)
+    return position.passes > 0 or pass_repeats(position)
 
 
 cdef bint pass_ends_game(const Position* position) noexcept nogil:
@@ -131,7 +131,7 @@ cdef bint friendly_pass_applies(const Position* position) noexcept nogil:
     """Whether a pass would be just the second in a row, with dead stones left to agreement."""
     if not position.rules.friendly_pass or position.rules.territory_scoring:
         return False
-    return passes_after_pass(position) == 2 and not pass_repeats(position)
+    return position.passes == 1 and not pass_repeats(position)
 
 
 cdef int count_board(const Position* position, bint suicide, Color* area) noexcept nogil:
@@ -252,8 +252,8 @@ cdef bint play_pass(Position* position) noexcept nogil:
         position.era += 1
         return False
     cdef bint phase_ends = pass_ends_phase(position)
-    position.passes = passes_after_pass(position)
-    if passes_lift_bans(position):
+    position.passes += 1
+    if allows_cycles(position):
         record(position, pass_event(position))
         position.era += 1
     return phase_ends
@@ -368,30 +368,20 @@ cdef inline bint repeats(const Position* position, Point point) noexcept nogil:
     return occurrences(position, situation_event(position, hash, opponent(player))) > 0
 
 
-cdef inline bint cycles_void_game(const Position* position) noexcept nogil:
+cdef inline bint allows_cycles(const Position* position) noexcept nogil:
+    """Without superko, a cycle voids the game, or ends the phase if it includes a pass."""
     return position.phase != MAIN_PHASE or position.rules.ko == SIMPLE_KO
-
-
-cdef inline bint passes_lift_bans(const Position* position) noexcept nogil:
-    return cycles_void_game(position) or position.rules.ko == SPIGHT_KO
-
-
-cdef inline int passes_after_pass(const Position* position) noexcept nogil:
-    """Under Spight's rule passes in a row end nothing; only a repeated one does."""
-    if position.phase == MAIN_PHASE and position.rules.ko == SPIGHT_KO:
-        return 0
-    return position.passes + 1
 
 
 cdef inline bint pass_repeats(const Position* position) noexcept nogil:
     """Whether the player has passed from this situation before, where that ends the phase."""
-    return passes_lift_bans(position) and occurrences(position, pass_event(position)) > 0
+    return allows_cycles(position) and occurrences(position, pass_event(position)) > 0
 
 
 cdef inline uint64_t situation_event(
     const Position* position, Hash stones, Color player
 ) noexcept nogil:
-    if position.phase == MAIN_PHASE and position.rules.ko in (POSITIONAL_KO, SPIGHT_KO):
+    if position.phase == MAIN_PHASE and position.rules.ko == POSITIONAL_KO:
         player = EMPTY
     return stones.low ^ position.block_hash.low ^ scramble(<uint64_t>position.era << 2 | player)
 

@@ -16,7 +16,6 @@ class Ko(StrEnum):
     SIMPLE = "SIMPLE"
     POSITIONAL = "POSITIONAL"
     SITUATIONAL = "SITUATIONAL"
-    SPIGHT = "SPIGHT"
 
 
 class Scoring(StrEnum):
@@ -101,7 +100,7 @@ _SHORT_KEYS = {
 _FIELD_BY_KEY = {key.lower(): field for key, field in _FIELDS.items()} | _SHORT_KEYS
 _COMPACT_RULE = re.compile(
     r"\s*(komi|ko|scoring|score|tax|sui|button|whb|fpok)\s*"
-    r"(simple|positional|situational|spight|area|territory|none|seki|all|n-1|n|[-+]?[\d.]+)",
+    r"(simple|positional|situational|area|territory|none|seki|all|n-1|n|[-+]?[\d.]+)",
     re.IGNORECASE | re.ASCII,
 )
 

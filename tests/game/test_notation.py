@@ -59,6 +59,7 @@ def test_one_rule_changes_by_its_json_name():
         ("chines", "one of .*chinese"),
         ("koSIMPLEx", "unknown rules"),
         ('{"ko":"SUPER"}', "SIMPLE, POSITIONAL"),
+        ('{"ko":"SPIGHT"}', "SITUATIONAL, not 'spight'"),
         ('{"suicide":null}', "true, false"),
         ('{"kos":"SIMPLE"}', "unknown rule 'kos'"),
         ('{"ko"', "not valid JSON"),
