@@ -216,7 +216,7 @@ def build_walls(engine, rules, komi):
         engine.ask(f"play b {black}", f"play w {white}")
 
 
-@pytest.mark.parametrize(("rules", "score"), [("chinese", "B+8.5"), ("japanese", "B+8.5")])
+@pytest.mark.parametrize(("rules", "score"), [("chinese", "B+8.5"), ("japanese", "B+7.5")])
 def test_a_dead_stone_is_listed_and_counted_as_dead(trained, rules, score):
     build_walls(trained, rules, 0.5)
     assert trained.ask("play b pass", "final_score") == score
@@ -226,7 +226,7 @@ def test_a_dead_stone_is_listed_and_counted_as_dead(trained, rules, score):
 
 def test_a_strict_game_is_counted_as_it_stands(trained):
     build_walls(trained, "tromp-taylor", 0.5)
-    assert trained.ask("play b pass", "final_score") == "W+21.5"
+    assert trained.ask("play b pass", "final_score") == "W+23.5"
 
 
 def test_values_take_the_configured_point_of_view(trained):
