@@ -48,6 +48,12 @@ def _check(what: str, value: str, choices: list[str]) -> None:
 
 
 def _int16_operations(program: Program, precision: str, instruction_set: str) -> set[int]:
+    """Choose the faster arithmetic for each operation, unless `precision` is forced.
+
+    On x86, int16 multiplies at least as fast as fp32 and halves the weights to stream. Attention
+    has no weights, so it gains only where int16 multiplies faster: not with AVX-512 before VNNI.
+    NEON does no more int16 than fp32 products in an instruction.
+    """
     if precision == "fp32" or (precision == "auto" and instruction_set == "neon"):
         return set()
     attention = precision == "int16" or instruction_set != "avx512"

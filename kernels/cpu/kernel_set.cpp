@@ -17,13 +17,20 @@ void with_precision(const Operation& op, Arena& arena, const Use& use) {
 template <class Use>
 size_t with_kernel(const Operation& op, float* packed, const Use& use) {
   Arena arena{{packed, SIZE_MAX}};
-  if (op.kind == POOLING) use(Pooling(op, arena));
-  else if (op.kind == BOARD_NORM) use(BoardNorm(op, arena));
-  else if (op.kind == ATTENTION) with_precision<Attention>(op, arena, use);
-  else if (op.kind == FEED_FORWARD) with_precision<FeedForward>(op, arena, use);
-  else if (op.size == 1) with_precision<Linear>(op, arena, use);
-  else if (op.size == 3 && !op.sparse) with_precision<Winograd>(op, arena, use);
-  else use(Direct(op, arena));
+  if (op.kind == POOLING)
+    use(Pooling(op, arena));
+  else if (op.kind == BOARD_NORM)
+    use(BoardNorm(op, arena));
+  else if (op.kind == ATTENTION)
+    with_precision<Attention>(op, arena, use);
+  else if (op.kind == FEED_FORWARD)
+    with_precision<FeedForward>(op, arena, use);
+  else if (op.size == 1)
+    with_precision<Linear>(op, arena, use);
+  else if (is_winograd(op))
+    with_precision<Winograd>(op, arena, use);
+  else
+    use(Direct(op, arena));
   return arena.used;
 }
 

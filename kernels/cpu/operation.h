@@ -1,5 +1,5 @@
 // What the runner and the kernels share. Kernels are compiled once per instruction set, so this
-// holds plain data only: the linker could pick any set's copy of an inline function.
+// has no shared inline functions: the linker could pick any set's copy of one.
 #pragma once
 
 #include <stddef.h>
@@ -33,6 +33,8 @@ struct Operation {
   int32_t integer;  // Whether the products run in int16.
   float epsilon;    // Of the RMS norm, or 0 for none.
 };
+
+static inline bool is_winograd(const Operation& op) { return op.size == 3 && !op.sparse; }
 
 // An operation's arrays as the program has them. Absent ones are null.
 struct Arrays {

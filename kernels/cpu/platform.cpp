@@ -67,13 +67,16 @@ unsigned saved_registers() {
 
 std::vector<InstructionSet> usable_instruction_sets() {
   auto features = cpuid(7);
-  bool has_avx2 = has(saved_registers(), 1, 2) && has(cpuid(1)[ECX], 12, 28) && has(features[EBX], 5);
+  bool has_avx2 =
+      has(saved_registers(), 1, 2) && has(cpuid(1)[ECX], 12, 28) && has(features[EBX], 5);
   // AVX-512 F, DQ, BW and VL.
-  bool has_avx512 = has_avx2 && has(saved_registers(), 5, 6, 7) && has(features[EBX], 16, 17, 30, 31);
+  bool has_avx512 =
+      has_avx2 && has(saved_registers(), 5, 6, 7) && has(features[EBX], 16, 17, 30, 31);
   std::vector<InstructionSet> sets;
   if (has_avx512 && has(features[ECX], 11)) sets.push_back({"avx512_vnni", &avx512_vnni});
   if (has_avx512) sets.push_back({"avx512", &avx512});
-  if (has_avx2 && features[EAX] >= 1 && has(cpuid(7, 1)[EAX], 4)) sets.push_back({"avx_vnni", &avx_vnni});
+  if (has_avx2 && features[EAX] >= 1 && has(cpuid(7, 1)[EAX], 4))
+    sets.push_back({"avx_vnni", &avx_vnni});
   if (has_avx2) sets.push_back({"avx2", &avx2});
   sets.push_back({"sse2", &sse2});
   return sets;
@@ -83,7 +86,8 @@ size_t cache_bytes(int level) {
   for (unsigned leaf : {4u, 0x8000001Du})  // Intel's list of caches, then AMD's.
     for (unsigned index = 0; index < 8; index++) {
       auto r = cpuid(leaf, index);
-      unsigned ways = (r[EBX] >> 22) + 1, parts = (r[EBX] >> 12 & 0x3FF) + 1, line = (r[EBX] & 0xFFF) + 1;
+      unsigned ways = (r[EBX] >> 22) + 1, parts = (r[EBX] >> 12 & 0x3FF) + 1,
+               line = (r[EBX] & 0xFFF) + 1;
       bool holds_data = r[EAX] & 1;
       if (holds_data && static_cast<int>(r[EAX] >> 5 & 7) == level)
         return size_t{ways} * parts * line * (r[ECX] + 1);

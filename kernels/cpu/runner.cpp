@@ -1,8 +1,8 @@
 #include "runner.h"
 
 #include <algorithm>
-#include <cstring>
 #include <cstdlib>
+#include <cstring>
 #include <utility>
 
 #include "team.h"
@@ -12,8 +12,12 @@ namespace katacy {
 namespace {
 
 static int env(const char* n, int d) { return getenv(n) ? atoi(getenv(n)) : d; }
-// A batch has at most this many Winograd tiles, of 16 points each. The largest board has 49.
-constexpr int MAX_TILES = 100;
+// Batches are sized in tiles of 16 points. Winograd uses each weight once per tile, so it needs
+// more of them to pay for streaming the weights, but not so many that activations leave L2.
+// With b18 on Skylake, a 9x9 position costs 0.67 as much in a batch of 4, 13x13 0.88 in a batch of
+// 2, and 19x19 1.04 in a batch of 2. A transformer gains 2% at most on any of these.
+constexpr int WINOGRAD_BATCH_TILES = 36, PLAIN_BATCH_TILES = 9;
+constexpr int MAX_TILES = std::max(WINOGRAD_BATCH_TILES, (MAX_SIDE + 3) / 4 * ((MAX_SIDE + 3) / 4));
 constexpr int MAX_BATCH = 16;
 constexpr int MAX_ROWS = ELEMENTS * MAX_TILES;
 // Less work than this is not worth handing to another core.
@@ -26,14 +30,16 @@ Program padded(Program program) {
   auto pad = [](Tensor& tensor) { tensor.stride = static_cast<int>(whole_vectors(tensor.stride)); };
   for (Operation& op : program.operations)
     for (Tensor* tensor : {&op.source, &op.target, &op.offset, &op.position_bias}) pad(*tensor);
-  for (auto* tensors : {&program.inputs, &program.outputs}) std::for_each(tensors->begin(), tensors->end(), pad);
+  for (auto* tensors : {&program.inputs, &program.outputs})
+    std::for_each(tensors->begin(), tensors->end(), pad);
   return program;
 }
 
 // The most that a kernel takes: a few boards of the widest tensor, or 13 panels when packing.
 size_t scratch_floats(const Program& program) {
   int widest = 0;
-  for (const Operation& op : program.operations) widest = std::max({widest, op.source.stride, op.hidden});
+  for (const Operation& op : program.operations)
+    widest = std::max({widest, op.source.stride, op.hidden});
   return (4 * MAX_POINTS) * (whole_vectors(widest) + 4 * MAX_LANES);
 }
 
@@ -47,7 +53,7 @@ struct Layout {
     for (const Tensor& tensor : program.inputs) make_room(tensor);
     for (const Operation& op : program.operations) {
       make_room(op.target);
-      if (op.size != 3 || op.sparse) continue;
+      if (!is_winograd(op)) continue;
       inputs = std::max(inputs, whole_vectors(op.source.channels));
       outputs = std::max(outputs, whole_vectors(op.target.channels));
     }
@@ -65,7 +71,9 @@ struct Layout {
   }
 
   // A vector load may run past the end of each part.
-  size_t take(size_t size) { return std::exchange(floats, floats + whole_vectors(size) + 2 * MAX_LANES); }
+  size_t take(size_t size) {
+    return std::exchange(floats, floats + whole_vectors(size) + 2 * MAX_LANES);
+  }
 };
 
 struct Workspace {
@@ -111,13 +119,17 @@ double rough_multiply_adds(const Operation& op, const Context& context) {
 class TeamRunner final : public Runner {
  public:
   TeamRunner(Program given, const KernelSet& kernels, int threads)
-      : program(padded(std::move(given))), kernels(kernels), offsets(weight_offsets()),
-        weights(offsets.back()), team(threads, scratch_floats(program)) {
+      : program(padded(std::move(given))),
+        kernels(kernels),
+        offsets(weight_offsets()),
+        weights(offsets.back()),
+        team(threads, scratch_floats(program)) {
     Layout layout(program);
     for (int i = 0; i < threads; i++) workspaces.emplace_back(layout);
     Task pack = [](const void* argument, int i, Scratch scratch) {
       auto& self = *static_cast<const TeamRunner*>(argument);
-      self.kernels.pack(self.program.operations[i], self.program.arrays[i], self.packed(i), scratch);
+      self.kernels.pack(self.program.operations[i], self.program.arrays[i], self.packed(i),
+                        scratch);
     };
     FlushDenormals flush;
     Seat& seat = team.sit();
@@ -136,18 +148,22 @@ class TeamRunner final : public Runner {
     for (int first = 0; first < count; first += space.context.count) {
       space.reshape((count - first) / batches--, width, height);
       for (size_t i = 0; i < program.inputs.size(); i++)
-        space.each_row(program.inputs[i], first,
-                       [&](float* row, size_t at, size_t bytes) { memcpy(row, inputs[i] + at, bytes); });
+        space.each_row(program.inputs[i], first, [&](float* row, size_t at, size_t bytes) {
+          memcpy(row, inputs[i] + at, bytes);
+        });
       run_operations(space.context);
       for (size_t i = 0; i < program.outputs.size(); i++)
-        space.each_row(program.outputs[i], first,
-                       [&](float* row, size_t at, size_t bytes) { memcpy(outputs[i] + at, row, bytes); });
+        space.each_row(program.outputs[i], first, [&](float* row, size_t at, size_t bytes) {
+          memcpy(outputs[i] + at, row, bytes);
+        });
     }
     team.leave(seat);
   }
 
   int batch_size(int width, int height) const noexcept override {
-    return std::clamp(batch_tiles / (TiledAxis(width).tiles * TiledAxis(height).tiles), 1, MAX_BATCH);
+    int tiles = TiledAxis(width).tiles * TiledAxis(height).tiles;
+    return std::clamp((uses_winograd ? WINOGRAD_BATCH_TILES : PLAIN_BATCH_TILES) / tiles, 1,
+                      MAX_BATCH);
   }
 
   void limit_threads(int threads) noexcept override { team.limit(threads); }
@@ -157,7 +173,8 @@ class TeamRunner final : public Runner {
     double best = 0;
     for (double end_s = now_s() + 0.2, start_s; (start_s = now_s()) < end_s;) {
       double multiply_adds = 0;
-      while (now_s() < start_s + 0.01) multiply_adds += kernels.exercise(integer, seat.scratch.all());
+      while (now_s() < start_s + 0.01)
+        multiply_adds += kernels.exercise(integer, seat.scratch.all());
       best = std::max(best, multiply_adds / (now_s() - start_s));
     }
     team.leave(seat);
@@ -168,14 +185,16 @@ class TeamRunner final : public Runner {
   const Program program;
   const KernelSet& kernels;
   const std::vector<size_t> offsets;  // Of each operation's weights, then of their end.
-  const Pages weights;                // In the order of their use, so prefetching crosses operations.
-  const int batch_tiles = env("TILES", 25);
+  const Pages weights;  // In the order of their use, so prefetching crosses operations.
+  const bool uses_winograd =
+      std::any_of(program.operations.begin(), program.operations.end(), is_winograd);
   std::deque<Workspace> workspaces;  // One per seat.
   Team team;
 
   std::vector<size_t> weight_offsets() const {
     std::vector<size_t> ends{0};
-    for (const Operation& op : program.operations) ends.push_back(ends.back() + kernels.packed_floats(op));
+    for (const Operation& op : program.operations)
+      ends.push_back(ends.back() + kernels.packed_floats(op));
     return ends;
   }
 
@@ -187,7 +206,8 @@ class TeamRunner final : public Runner {
       const Operation& op = program.operations[i];
       double shares = rough_multiply_adds(op, context) / LEAST_SHARED_MULTIPLY_ADDS;
       bool alone = context.profile || shares < 2;
-      context.ways = alone ? 1 : static_cast<int>(std::min<double>(shares, team.ways(*context.seat)));
+      context.ways =
+          alone ? 1 : static_cast<int>(std::min<double>(shares, team.ways(*context.seat)));
       kernels.run(op, packed(i), context);
     }
   }

@@ -1,4 +1,5 @@
-// Runs a program on the CPU. Any number of threads may call at once, sharing one copy of the weights.
+// Runs a program on the CPU. Any number of threads may call at once, sharing one copy of the
+// weights.
 #pragma once
 
 #include <vector>
@@ -13,8 +14,8 @@ class Runner {
   virtual ~Runner() = default;
   // Each array is dense [count, points or 1, channels], in the order given to make_runner.
   // Sides are 1 to MAX_SIDE. With a `profile`, it adds to that and uses one thread.
-  virtual void run(int count, int width, int height, const float* const* inputs, float* const* outputs,
-                   Profile* profile) noexcept = 0;
+  virtual void run(int count, int width, int height, const float* const* inputs,
+                   float* const* outputs, Profile* profile) noexcept = 0;
   // How many positions of this size go through the program together.
   virtual int batch_size(int width, int height) const noexcept = 0;
   virtual void limit_threads(int threads) noexcept = 0;

@@ -86,7 +86,8 @@ int Team::ways(const Seat& seat) const {
   double recently_s = now_s() - RETURN_S;
   int callers = 1;
   for (const Seat& other : seats)
-    if (&other != &seat) callers += other.taken || other.left_at_s.load(std::memory_order_relaxed) > recently_s;
+    if (&other != &seat)
+      callers += other.taken || other.left_at_s.load(std::memory_order_relaxed) > recently_s;
   return std::max(1, threads / callers);
 }
 
@@ -95,7 +96,8 @@ void Team::share(Seat& seat, int count, Task task, const void* argument) {
   seat.argument = argument;
   seat.finished.store(0, std::memory_order_relaxed);
   seat.tickets.store(static_cast<uint64_t>(count) << 32, std::memory_order_release);
-  for (int i = 0, wanted = std::min(spare_threads(), static_cast<int>(helpers.size())); i < wanted; i++) {
+  for (int i = 0, wanted = std::min(spare_threads(), static_cast<int>(helpers.size())); i < wanted;
+       i++) {
     if (!helpers[i].asleep) continue;  // To miss one costs time only: the caller does what is left.
     std::lock_guard lock(mutex);
     helpers[i].asleep = false;
@@ -117,7 +119,8 @@ void Team::help(int index) {
       if (stopping) return;
     }
     double worked_at_s = now_s();
-    for (int spins = 0; index < spare_threads() && now_s() < worked_at_s + PATIENCE_S; pause(spins++))
+    for (int spins = 0; index < spare_threads() && now_s() < worked_at_s + PATIENCE_S;
+         pause(spins++))
       for (Seat& seat : seats)
         if (take_task(seat, self.scratch.all())) worked_at_s = now_s(), spins = 0;
   }

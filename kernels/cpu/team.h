@@ -15,7 +15,8 @@ namespace katacy {
 class Team;
 
 struct alignas(64) Seat {
-  Seat(Team& team, int index, size_t scratch_floats) : team(team), index(index), scratch(scratch_floats) {}
+  Seat(Team& team, int index, size_t scratch_floats)
+      : team(team), index(index), scratch(scratch_floats) {}
 
   Team& team;
   const int index;

@@ -8,7 +8,8 @@ namespace katacy {
 struct TiledAxis {
   int tiles, spare, start;
 
-  explicit TiledAxis(int size) : tiles((size + 3) / 4), spare(4 * tiles - size), start(spare > 1 ? -1 : 0) {}
+  explicit TiledAxis(int size)
+      : tiles((size + 3) / 4), spare(4 * tiles - size), start(spare > 1 ? -1 : 0) {}
 
   // Element 0 serves only a tile's first output, and element 5 only its last.
   bool needs(int tile, int element) const {

@@ -22,7 +22,8 @@ inline simde__m512 each_lane(const void* vector, Function function) {
 
 #undef _mm512_reduce_ps
 inline simde__m512 _mm512_reduce_ps(simde__m512 a, int) {
-  return each_lane<float>(&a, [](float* x, int i) { return isinf(x[i]) ? 0 : x[i] - nearbyintf(x[i]); });
+  return each_lane<float>(
+      &a, [](float* x, int i) { return isinf(x[i]) ? 0 : x[i] - nearbyintf(x[i]); });
 }
 
 #undef _mm512_cvtepi32_ps
@@ -32,7 +33,8 @@ inline simde__m512 _mm512_cvtepi32_ps(simde__m512i a) {
 
 #undef _mm512_shuffle_ps
 inline simde__m512 shuffle_one(simde__m512 a, int order) {
-  return each_lane<float>(&a, [=](float* x, int i) { return x[(i & ~3) + (order >> i % 4 * 2 & 3)]; });
+  return each_lane<float>(&a,
+                          [=](float* x, int i) { return x[(i & ~3) + (order >> i % 4 * 2 & 3)]; });
 }
 #define _mm512_shuffle_ps(a, same_as_a, order) shuffle_one(a, order)
 

@@ -15,7 +15,9 @@ template <bool INTEGER>
 class Head {
  public:
   Head(const Operation& op, const Context& context, Arena& scratch)
-      : op(op), context(context), points(point_count(context)),
+      : op(op),
+        context(context),
+        points(point_count(context)),
         key_blocks(ceil_div(points, most_keys(context))),
         queries(take_rows(scratch, points, op.key_size)),
         keys(points, op.key_size, scratch),
@@ -31,10 +33,15 @@ class Head {
     int key_head = head / (op.heads / op.key_heads);
     Rows all_keys = source.from(0, op.heads * op.key_size);
     Rows all_values = all_keys.from(0, op.key_heads * op.key_size);
-    rotary.apply(context, key_head, all_keys.from(0, key_head * op.key_size), INTEGER ? queries : keys.words);
+    rotary.apply(context, key_head, all_keys.from(0, key_head * op.key_size),
+                 INTEGER ? queries : keys.words);
     if constexpr (INTEGER) keys.fill(queries, 0);
     rotary.apply(context, key_head, source.from(0, head * op.key_size), queries);
     gather_values(all_values.from(0, key_head * op.value_size));
+    int count = head + 1 < op.heads ? points : 0;
+    next_head[0] = {source.from(0, (head + 1) * op.key_size), op.key_size, count, 3};
+    next_head[1] = {all_keys.from(0, (key_head + 1) * op.key_size), op.key_size, count, 3};
+    next_head[2] = {all_values.from(0, (key_head + 1) * op.value_size), op.value_size, count, 3};
   }
 
   // Attend from the queries in the vectors of `span`, and write their rows of `target`.
@@ -47,14 +54,19 @@ class Head {
     for (int index = 0; index < key_blocks; index++) {
       Range block(index, key_blocks, points, TILE_ROWS);
       double pairs = 1.0 * block.size() * (min(points, span.end * LANES) - span.begin * LANES);
-      multiply<INTEGER>({keys.words.from(block.begin), keys.steps + block.begin, query_panel,
-                         row_words<INTEGER>(op.key_size), {scores, width}},
-                        block.size(), vectors);
+      Product score{keys.words.from(block.begin),
+                    keys.steps + block.begin,
+                    query_panel,
+                    row_words<INTEGER>(op.key_size),
+                    {scores, width}};
+      score.errand = next_head + (next_head[0].count ? 0 : next_head[1].count ? 1 : 2);
+      multiply<INTEGER>(score, block.size(), vectors);
       lap(context, ATTENTION_PRODUCT, pairs * op.key_size);
       soften(block.size(), vectors);
       lap(context, SOFTMAX);
-      Product mix{{values[block.begin / PER_WORD], 1}, value_steps, weights,
-                  ceil_div(block.size(), PER_WORD), {mixed, width}, ADD};
+      Product mix{{values[block.begin / PER_WORD], 1}, value_steps,    weights,
+                  ceil_div(block.size(), PER_WORD),    {mixed, width}, ADD};
+      mix.errand = score.errand;
       mix.left_step = values.stride;
       multiply<INTEGER>(mix, op.value_size, vectors);
       lap(context, ATTENTION_PRODUCT, pairs * op.value_size);
@@ -72,11 +84,13 @@ class Head {
   const Rows values;  // In int16, a word holds a channel of two successive points.
   float *const value_steps, *const columns, *const query_panel;
   float *const scores, *const weights, *const mixed;
+  Errand next_head[3];  // Its queries, keys and values.
   Vec maxima[TILE_VECTORS], totals[TILE_VECTORS];
 
   // A block's scores take half of the L1 cache.
   static int most_keys(const Context& context) {
-    return max(4 * TILE_ROWS, static_cast<int>(context.l1_bytes / 2 / sizeof(float) / PANEL_COLUMNS));
+    return max(4 * TILE_ROWS,
+               static_cast<int>(context.l1_bytes / 2 / sizeof(float) / PANEL_COLUMNS));
   }
 
   static Rows take_rows(Arena& scratch, int rows, int channels) {
@@ -105,8 +119,8 @@ class Head {
     for (int v = 0; v < span.size(); v++)
       for (int c = 0; c < op.key_size; c += LANES) {
         Vec square[LANES];
-        UNROLL for (int i = 0; i < LANES; i++)
-          square[i] = load(queries[min((span.begin + v) * LANES + i, points - 1)] + c);
+        UNROLL for (int i = 0; i < LANES; i++) square[i] =
+            load(queries[min((span.begin + v) * LANES + i, points - 1)] + c);
         transpose(square);
         UNROLL for (int i = 0; i < LANES; i++) store(to[c + i] + v * LANES, square[i]);
       }
@@ -122,7 +136,8 @@ class Head {
     Vec maximum[VECTORS], shrink[VECTORS], total[VECTORS], squares[VECTORS];
     UNROLL for (int v = 0; v < VECTORS; v++) maximum[v] = maxima[v];
     for (int key = 0; key < count; key++)
-      UNROLL for (int v = 0; v < VECTORS; v++) maximum[v] = max(maximum[v], load(rows[key] + v * LANES));
+      UNROLL for (int v = 0; v < VECTORS; v++) maximum[v] =
+          max(maximum[v], load(rows[key] + v * LANES));
     UNROLL for (int v = 0; v < VECTORS; v++) {
       shrink[v] = exp2(max(splat(-200), maxima[v] - maximum[v]));
       total[v] = totals[v] * shrink[v];
@@ -130,7 +145,8 @@ class Head {
       squares[v] = zero();
     }
     for (int c = 0, size = op.value_size; c < size; c++)
-      UNROLL for (int v = 0; v < VECTORS; v++) store(sums[c] + v * LANES, load(sums[c] + v * LANES) * shrink[v]);
+      UNROLL for (int v = 0; v < VECTORS; v++)
+          store(sums[c] + v * LANES, load(sums[c] + v * LANES) * shrink[v]);
     for (int key = 0; key < count; key++) {
       UNROLL for (int v = 0; v < VECTORS; v++) {
         Vec weight = exp2(load(rows[key] + v * LANES) - maximum[v]);

@@ -56,7 +56,8 @@ struct Direct {
     Rows line{scratch.take(context.width * padded(channels)), padded(channels)};
     int count = 0, end = min(context.height, lines.end + op.size / 2);
     for (int y = max(0, lines.begin - op.size / 2); y < end; y++) {
-      here.apply(rows_of(context, op.source, position).from(y * context.width), line, context.width);
+      here.apply(rows_of(context, op.source, position).from(y * context.width), line,
+                 context.width);
       for (int x = 0; x < context.width; x++) {
         found.starts[y * context.width + x] = count;
         for (int c = 0; c < channels; c++) {
@@ -71,9 +72,11 @@ struct Direct {
   }
 
   template <int VECTORS = MOST_VECTORS>
-  void convolve(const Context& context, int position, Range lines, Entries found, Range span) const {
+  void convolve(const Context& context, int position, Range lines, Entries found,
+                Range span) const {
     if constexpr (VECTORS > 1)
-      if (span.size() < VECTORS) return convolve<VECTORS - 1>(context, position, lines, found, span);
+      if (span.size() < VECTORS)
+        return convolve<VECTORS - 1>(context, position, lines, found, span);
     const int reach = op.size / 2, width = context.width;
     Rows target = rows_of(context, op.target, position).from(0, span.begin * LANES);
     const Rows columns = weights.from(0, span.begin * LANES);
@@ -88,7 +91,8 @@ struct Direct {
         for (int i = found.starts[line * width + max(0, x - reach)]; i < end; i++) {
           const float* row = columns[origin + found.entries[i].index];
           Vec value = splat(found.entries[i].value);
-          UNROLL for (int v = 0; v < VECTORS; v++) sums[v] = mul_add(value, load(row + v * LANES), sums[v]);
+          UNROLL for (int v = 0; v < VECTORS; v++) sums[v] =
+              mul_add(value, load(row + v * LANES), sums[v]);
         }
       }
       UNROLL for (int v = 0; v < VECTORS; v++) {

@@ -77,6 +77,7 @@ struct Prologue {
         Vec factor = splat(factors ? factors[row] : 1);
         for (int c = 0; c < channels; c += LANES) {
           Vec x = load_first(in + c, channels - c);
+          prefetch_l2(in + c + 8 * from.stride);
           if (factors) x = x * factor;
           store(out + c, activate(mul_add(x, load(scale + c), load(shift + c))));
         }

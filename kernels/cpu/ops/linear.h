@@ -33,7 +33,8 @@ struct Block {
       int count = min(LANES, rows - row);
       float factors[LANES];
       if (epsilon)
-        store(factors, inverse_rms(row_squares(from.from(row), count, channels), channels, epsilon));
+        store(factors,
+              inverse_rms(row_squares(from.from(row), count, channels), channels, epsilon));
       Rows to = INTEGER ? staged : words.from(row);
       prologue.apply(from.from(row), to, count, epsilon ? factors : nullptr);
       if constexpr (INTEGER) fill_group(staged, row, count, 0);
@@ -56,13 +57,15 @@ struct Block {
     }
   }
 
-  void times(const Matrix<INTEGER>& matrix, Rows out, Epilogue epilogue, const float* bias) const {
+  void times(const Matrix<INTEGER>& matrix, Rows out, Epilogue epilogue, const float* bias,
+             Errand* errand = nullptr) const {
     for (int panel = 0; panel < matrix.panels; panel++) {
       Range span = matrix.span(panel);
       int column = span.begin / matrix.unit * LANES;
       Product product{words, steps, matrix.at(span), matrix.depth, out.from(0, column), epilogue};
       product.bias = bias ? bias + column : nullptr;
       product.streams = true;
+      product.errand = errand;
       multiply<INTEGER>(product, rows, span.size());
     }
   }
@@ -104,7 +107,9 @@ struct Linear {
   Matrix<INTEGER> matrix;
 
   Linear(const Operation& op, Arena& arena)
-      : op(op), prologue(op, arena), bias(op, arena),
+      : op(op),
+        prologue(op, arena),
+        bias(op, arena),
         matrix(op.source.channels, op.target.channels, arena) {}
 
   void pack(const Arrays& arrays, Arena scratch) const {
@@ -127,7 +132,9 @@ struct Linear {
       lap(context, MATRIX_INPUT);
       Rows target = rows_of(context, op.target, position).from(rows.begin);
       const float* biases = op.biased ? bias.at(op, context, position) : nullptr;
-      block.times(matrix, target, op.accumulate ? ADD : STORE, biases);
+      Errand next{source.from(rows.size()), inputs, rows.size(),
+                  ceil_div(TILE_ROWS, matrix.panels)};
+      block.times(matrix, target, op.accumulate ? ADD : STORE, biases, &next);
       lap(context, MATRIX_PRODUCT, 1.0 * rows.size() * inputs * outputs);
     });
   }
@@ -139,7 +146,8 @@ struct FeedForward {
   Matrix<INTEGER> up, down;
 
   FeedForward(const Operation& op, Arena& arena)
-      : op(op), up(op.target.channels, 2 * padded(op.hidden), arena, 1, 2),
+      : op(op),
+        up(op.target.channels, 2 * padded(op.hidden), arena, 1, 2),
         down(op.hidden, op.target.channels, arena) {}
 
   void pack(const Arrays& arrays, Arena scratch) const {
@@ -149,25 +157,27 @@ struct FeedForward {
 
   void run(const Context& context) const {
     int channels = op.target.channels;
-    for_blocks(context, op.target, channels + op.hidden, [&](int position, Range rows, Arena scratch) {
-      Rows target = rows_of(context, op.target, position).from(rows.begin);
-      Block<INTEGER> input(rows.size(), channels, scratch);
-      Block<false> hidden(rows.size(), op.hidden, scratch);
-      double work = 1.0 * rows.size() * channels * op.hidden;
-      input.fill(target, op.epsilon);
-      lap(context, MATRIX_INPUT);
-      input.times(up, hidden.words, GATE, nullptr);
-      lap(context, MATRIX_PRODUCT, 2 * work);
-      if constexpr (INTEGER) {
-        Block<true> rounded(rows.size(), op.hidden, scratch);
-        rounded.fill(hidden.words, 0);
-        lap(context, MATRIX_INPUT);
-        rounded.times(down, target, ADD, nullptr);
-      } else {
-        hidden.times(down, target, ADD, nullptr);
-      }
-      lap(context, MATRIX_PRODUCT, work);
-    });
+    for_blocks(context, op.target, channels + op.hidden,
+               [&](int position, Range rows, Arena scratch) {
+                 Rows target = rows_of(context, op.target, position).from(rows.begin);
+                 Block<INTEGER> input(rows.size(), channels, scratch);
+                 Block<false> hidden(rows.size(), op.hidden, scratch);
+                 double work = 1.0 * rows.size() * channels * op.hidden;
+                 input.fill(target, op.epsilon);
+                 lap(context, MATRIX_INPUT);
+                 Errand next{target.from(rows.size()), channels, rows.size(), 1};
+                 input.times(up, hidden.words, GATE, nullptr, &next);
+                 lap(context, MATRIX_PRODUCT, 2 * work);
+                 if constexpr (INTEGER) {
+                   Block<true> rounded(rows.size(), op.hidden, scratch);
+                   rounded.fill(hidden.words, 0);
+                   lap(context, MATRIX_INPUT);
+                   rounded.times(down, target, ADD, nullptr);
+                 } else {
+                   hidden.times(down, target, ADD, nullptr);
+                 }
+                 lap(context, MATRIX_PRODUCT, work);
+               });
   }
 };
 

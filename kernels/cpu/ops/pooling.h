@@ -17,7 +17,8 @@ struct Pooling {
   void pack(const Arrays& arrays, Arena) const { prologue.pack(arrays); }
 
   void run(const Context& context) const {
-    parallel(context, context.count, [&](int position, Arena scratch) { pool(context, position, scratch); });
+    parallel(context, context.count,
+             [&](int position, Arena scratch) { pool(context, position, scratch); });
     lap(context, POOLING_AND_NORM);
   }
 
@@ -27,7 +28,8 @@ struct Pooling {
     Rows line{scratch.take(context.width * padded(channels)), padded(channels)};
     float *sums = scratch.take(channels), *maxima = scratch.take(channels);
     for (int y = 0; y < context.height; y++) {
-      here.apply(rows_of(context, op.source, position).from(y * context.width), line, context.width);
+      here.apply(rows_of(context, op.source, position).from(y * context.width), line,
+                 context.width);
       for (int c = 0; c < channels; c += LANES) {
         Vec sum = y ? load(sums + c) : zero(), maximum = y ? load(maxima + c) : splat(-1);
         for (int x = 0; x < context.width; x++) {
@@ -66,7 +68,8 @@ struct BoardNorm {
         squares = evens(squares, squares) + odds(squares, squares);
       Vec factor = inverse_rms(squares, points * channels, op.epsilon);
       for (int row = 0; row < points; row++)
-        for (int c = 0; c < channels; c += LANES) store(rows[row] + c, load(rows[row] + c) * factor);
+        for (int c = 0; c < channels; c += LANES)
+          store(rows[row] + c, load(rows[row] + c) * factor);
     });
     lap(context, POOLING_AND_NORM);
   }

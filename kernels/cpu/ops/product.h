@@ -19,6 +19,18 @@ enum Epilogue {
   GATE,  // Of each two vectors of sums, store silu(first) * second.
 };
 
+// Rows that a later step will need. The kernel fetches a few with each tile, where they cost
+// nothing.
+struct Errand {
+  Rows rows;
+  int floats, count, per_tile;
+
+  INLINE void advance() {
+    for (int n = min(per_tile, count); n > 0; n--, count--, rows.data += rows.stride)
+      for (int c = 0; c < floats; c += LINE_FLOATS) prefetch_l2(rows.data + c);
+  }
+};
+
 struct Product {
   Rows left;
   const float* row_steps;  // In int16 only.
@@ -27,8 +39,9 @@ struct Product {
   Rows out;
   Epilogue epilogue = STORE;
   const float* bias = nullptr;
-  bool streams = false;      // Whether to fetch the panel that follows this one in memory.
-  ptrdiff_t left_step = 1;   // From one word of a left row to the next.
+  bool streams = false;  // Whether to fetch the panel that follows this one in memory.
+  Errand* errand = nullptr;
+  ptrdiff_t left_step = 1;  // From one word of a left row to the next.
 };
 
 INLINE Vec accumulate(Vec word, Vec columns, Vec sums) { return mul_add(word, columns, sums); }
@@ -49,11 +62,12 @@ INLINE void finish_tile(const Product& p, int first_row, const Sum (&sums)[ROWS]
     }
     if (VECTORS % 2 == 0 && epilogue == GATE) {
       UNROLL for (int v = 0; v < VECTORS / 2; v++)
-        store(out[r] + v * LANES, activate<SILU>(row[2 * v]) * row[2 * v + 1]);
+          store(out[r] + v * LANES, activate<SILU>(row[2 * v]) * row[2 * v + 1]);
       continue;
     }
     if (bias) UNROLL for (int v = 0; v < VECTORS; v++) row[v] = row[v] + load(bias + v * LANES);
-    if (epilogue == ADD) UNROLL for (int v = 0; v < VECTORS; v++) row[v] = row[v] + load(out[r] + v * LANES);
+    if (epilogue == ADD)
+      UNROLL for (int v = 0; v < VECTORS; v++) row[v] = row[v] + load(out[r] + v * LANES);
     UNROLL for (int v = 0; v < VECTORS; v++) store(out[r] + v * LANES, row[v]);
   }
 }
@@ -70,6 +84,7 @@ NO_INLINE void multiply_tiles(const Product& p, int first_row, int tiles, Stream
   const char* ahead = stream.next;
   const ptrdiff_t stride = p.left.stride, step = p.left_step, ahead_step = stream.bytes_per_step;
   for (; tiles > 0; tiles--, first_row += ROWS) {
+    if (p.errand) p.errand->advance();
     Sum sums[ROWS][VECTORS];
     UNROLL for (int r = 0; r < ROWS; r++) {
       UNROLL for (int v = 0; v < VECTORS; v++) {
@@ -86,8 +101,8 @@ NO_INLINE void multiply_tiles(const Product& p, int first_row, int tiles, Stream
       prefetch_l2(ahead);
       UNROLL for (int r = 0; r < ROWS; r++) {
         Vec word = splat(left[r * stride]);
-        UNROLL for (int v = 0; v < VECTORS; v++)
-          sums[r][v] = accumulate(word, columns[v], sums[r][v]);
+        UNROLL for (int v = 0; v < VECTORS; v++) sums[r][v] =
+            accumulate(word, columns[v], sums[r][v]);
       }
       left += step;
       right += VECTORS * LANES;
@@ -101,9 +116,11 @@ NO_INLINE void multiply_tiles(const Product& p, int first_row, int tiles, Stream
 template <bool INTEGER, int ROWS = TILE_ROWS, int VECTORS = TILE_VECTORS>
 INLINE void pick_tiles(const Product& p, int rows, int vectors, int first, int tiles, Stream& s) {
   if constexpr (VECTORS > 1)
-    if (vectors < VECTORS) return pick_tiles<INTEGER, ROWS, VECTORS - 1>(p, rows, vectors, first, tiles, s);
+    if (vectors < VECTORS)
+      return pick_tiles<INTEGER, ROWS, VECTORS - 1>(p, rows, vectors, first, tiles, s);
   if constexpr (ROWS > 1)
-    if (rows < ROWS) return pick_tiles<INTEGER, ROWS - 1, VECTORS>(p, rows, vectors, first, tiles, s);
+    if (rows < ROWS)
+      return pick_tiles<INTEGER, ROWS - 1, VECTORS>(p, rows, vectors, first, tiles, s);
   multiply_tiles<INTEGER, ROWS, VECTORS>(p, first, tiles, s);
 }
 

@@ -91,7 +91,9 @@ NO_INLINE void quantize_columns(Rows from, int rows, int vectors, float* panel) 
   for (int c = 0; c < vectors * LANES; c += LANES) {
     Vec steps = long_steps(from.from(0, c), rows), factor = splat(1) / steps;
     store(panel + c, steps);
-    auto value = [&](int row) { return rounded(row < rows ? load(from[row] + c) : zero(), factor); };
+    auto value = [&](int row) {
+      return rounded(row < rows ? load(from[row] + c) : zero(), factor);
+    };
     for (int word = 0; word < row_words<true>(rows); word++) {
       int row = word + word / LANES * LANES;
       store(words[word] + c, column_pairs(value(row), value(row + LANES)));

@@ -14,7 +14,8 @@ struct Rotary {
   float* tables;  // [key head, axis, step, cosine or signed sine, channel]
 
   Rotary(const Operation& op, Arena& arena)
-      : op(op), width(padded(op.key_size)),
+      : op(op),
+        width(padded(op.key_size)),
         tables(arena.take(op.rotates ? op.key_heads * 2 * MAX_SIDE * 2 * width : 0)) {}
 
   float* table(int head, int axis, int step) const {

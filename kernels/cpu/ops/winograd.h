@@ -15,14 +15,17 @@ struct Winograd {
   Matrix<INTEGER> matrix;
 
   Winograd(const Operation& op, Arena& arena)
-      : op(op), prologue(op, arena), bias(op, arena),
+      : op(op),
+        prologue(op, arena),
+        bias(op, arena),
         matrix(op.source.channels, op.target.channels, arena, ELEMENTS) {}
 
   void pack(const Arrays& arrays, Arena scratch) const {
     prologue.pack(arrays);
     bias.pack(op, arrays);
     size_t most = static_cast<size_t>(matrix.inputs) * PANEL_COLUMNS;
-    float *taps = scratch.take(9 * most), *across = scratch.take(3 * most), *both = scratch.take(most);
+    float *taps = scratch.take(9 * most), *across = scratch.take(3 * most),
+          *both = scratch.take(most);
     for (int panel = 0; panel < matrix.panels; panel++) {
       Range span = matrix.span(panel);
       int columns = span.size() * LANES, size = matrix.inputs * columns;
@@ -61,7 +64,8 @@ struct Winograd {
     // One thread finishes a panel's outputs while its products are in cache. Several take all
     // panels at once, so as to wait for each other less often.
     int group = context.ways > 1 ? matrix.panels : 1;
-    for (int first = 0; first < matrix.panels; first += group) run_panels(context, transformed, first, group);
+    for (int first = 0; first < matrix.panels; first += group)
+      run_panels(context, transformed, first, group);
   }
 
   void run_panels(const Context& context, Rows transformed, int first, int count) const {
@@ -73,6 +77,10 @@ struct Winograd {
     };
     parallel(context, context.ways, [&](int way, Arena) {
       Range share(way, context.ways, count * ELEMENTS);
+      // One thread fetches the part of the target that this panel's outputs will go to.
+      int points = context.ways > 1 ? 0 : context.count * point_count(context);
+      Errand target{rows_of(context, op.target, 0).from(0, matrix.span(first).begin * LANES),
+                    matrix.span(first).size() * LANES, points, TILE_ROWS};
       for (int index = share.begin; index < share.end; index++) {
         int panel = first + index / ELEMENTS, element = index % ELEMENTS;
         int row = tiling.first_row[element];
@@ -80,53 +88,57 @@ struct Winograd {
         Product product{transformed.from(row), context.row_scales + row, matrix.at(span, element),
                         matrix.depth, products(panel).from(row)};
         product.streams = true;
+        if (2 * element >= ELEMENTS) product.errand = &target;
         multiply<INTEGER>(product, tiling.first_row[element + 1] - row, span.size());
       }
     });
     double outputs = 1.0 * op.target.channels * count / matrix.panels;
     lap(context, WINOGRAD_PRODUCT, outputs * total_rows * matrix.inputs);
-    int tiles = context.count * tiling.down * tiling.across;
+    int strips = context.count * tiling.down;
     parallel(context, context.ways, [&](int way, Arena) {
-      Range share(way, context.ways, count * tiles);
+      Range share(way, context.ways, count * strips);
       for (int index = share.begin; index < share.end; index++) {
-        int panel = first + index / tiles;
-        finish_tile(context, index % tiles, products(panel), matrix.span(panel));
+        int panel = first + index / strips;
+        finish_strip(context, index % strips, products(panel), matrix.span(panel));
       }
     });
     lap(context, WINOGRAD_OUTPUT);
   }
 
-  // The output transform, bias and residual of one tile.
-  NO_INLINE void finish_tile(const Context& context, int tile, Rows products, Range span) const {
+  // The output transform, bias and residual of one row of tiles.
+  NO_INLINE void finish_strip(const Context& context, int strip, Rows products, Range span) const {
     const Tiling& tiling = context.tiling;
-    int position = tile / (tiling.down * tiling.across);
-    int top = tiling.top + 4 * (tile / tiling.across % tiling.down);
-    int left = tiling.left + 4 * (tile % tiling.across);
-    // An element that was left out reaches only outputs off the board, so any row serves for it.
-    const float* from[ELEMENTS];
-    for (int e = 0; e < ELEMENTS; e++) from[e] = products[max(0, tiling.rows[tile * ELEMENTS + e])];
-    float discarded[PANEL_COLUMNS] = {};
-    float* to[4][4];
-    Rows target = rows_of(context, op.target, position).from(0, span.begin * LANES);
-    for (int y = top; y < top + 4; y++)
-      for (int x = left; x < left + 4; x++) {
-        bool inside = y >= 0 && y < context.height && x >= 0 && x < context.width;
-        to[y - top][x - left] = inside ? target[y * context.width + x] : discarded;
-      }
+    const int position = strip / tiling.down, top = tiling.top + 4 * (strip % tiling.down);
+    const unsigned width = context.width, height = context.height;
+    const int columns = span.size() * LANES;
+    const Rows target = rows_of(context, op.target, position).from(0, span.begin * LANES);
     const float* biases = bias.at(op, context, position) + span.begin * LANES;
     const bool accumulate = op.accumulate;
-    for (int c = 0; c < span.size() * LANES; c += LANES) {
-      Vec lines[4][6], column[6], four[4];
-      UNROLL for (int j = 0; j < 6; j++) {
-        UNROLL for (int i = 0; i < 6; i++) column[i] = load(from[6 * j + i] + c);
-        transform_output(column, four);
-        UNROLL for (int y = 0; y < 4; y++) lines[y][j] = four[y];
-      }
-      UNROLL for (int y = 0; y < 4; y++) {
-        transform_output(lines[y], four);
-        UNROLL for (int x = 0; x < 4; x++) {
-          Vec value = four[x] + load(biases + c);
-          store(to[y][x] + c, accumulate ? value + load(to[y][x] + c) : value);
+    const int* rows = tiling.rows + strip * tiling.across * ELEMENTS;
+    for (int left = tiling.left; left < static_cast<int>(width); left += 4, rows += ELEMENTS) {
+      // An element that was left out reaches only outputs off the board, so any row serves.
+      int offsets[ELEMENTS];
+      for (int e = 0; e < ELEMENTS; e++) offsets[e] = max(0, rows[e]) * columns;
+      for (int c = 0; c < columns; c += LANES) {
+        Vec lines[4][6], column[6], four[4];
+        UNROLL for (int j = 0; j < 6; j++) {
+          UNROLL for (int i = 0; i < 6; i++) {
+            const float* from = products.data + c + offsets[6 * j + i];
+            column[i] = load(from);
+            prefetch_l2(from + columns);  // The next tile's.
+          }
+          transform_output(column, four);
+          UNROLL for (int y = 0; y < 4; y++) lines[y][j] = four[y];
+        }
+        UNROLL for (int y = 0; y < 4; y++) {
+          if (static_cast<unsigned>(top + y) >= height) continue;
+          transform_output(lines[y], four);
+          UNROLL for (int x = 0; x < 4; x++) {
+            if (static_cast<unsigned>(left + x) >= width) continue;
+            float* to = target[(top + y) * static_cast<int>(width) + left + x] + c;
+            Vec value = four[x] + load(biases + c);
+            store(to, accumulate ? value + load(to) : value);
+          }
         }
       }
     }

@@ -13,7 +13,10 @@ template <bool INTEGER>
 class WinogradInput {
  public:
   WinogradInput(const Context& context, const Prologue& prologue, Rows source, Arena& scratch)
-      : context(context), tiling(context.tiling), prologue(prologue), source(source),
+      : context(context),
+        tiling(context.tiling),
+        prologue(prologue),
+        source(source),
         width(padded(prologue.channels)),
         ring{scratch.take(6 * (6 * tiling.across * width + LINE_FLOATS)),
              6 * tiling.across * width + LINE_FLOATS},

@@ -49,7 +49,6 @@ INLINE Vec odds(Vec a, Vec b) {
 INLINE Vec fraction(Vec x) { return {_mm512_reduce_ps(x.v, 0)}; }
 INLINE Vec times_exp2(Vec a, Vec whole) { return {_mm512_scalef_ps(a.v, whole.v)}; }
 
-
 INLINE Vec row_pairs(Vec low, Vec high) {
   __m512i shifted = _mm512_slli_epi32(bits(high), 16);
   return from_bits(_mm512_ternarylogic_epi32(bits(low), _mm512_set1_epi32(0xFFFF), shifted, 0xEA));
