@@ -56,6 +56,7 @@ class Analysis:
     raw: Values
     """The network's own opinion of the root."""
     raw_winrate_error: float
+    """On a scale from -1 to 1. This and the next two are -1 for a network without them."""
     raw_score_error: float
     raw_variance_time: float
     policy: NDArray[np.float32]

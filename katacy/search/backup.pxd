@@ -161,5 +161,8 @@ cdef inline void refresh(
                 refresh(context, child, min_visits, children)
                 node.lock.lock()
                 child.in_flight.fetch_sub(1)
-            update_node(context, node, children)
+            if node.edge_count:
+                update_node(context, node, children)
+            else:  # As in KataGo, an inherited leaf loses its bias until it is searched.
+                node.stats.write(node.own)
     node.lock.unlock()

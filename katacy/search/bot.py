@@ -76,7 +76,7 @@ class Bot:
         settings = self._for_play(game, settings, recent)
         limits = Limits.of(settings)
         if clock is not None:
-            limits = limits_on_clock(limits, clock, game, settings)
+            limits = limits_on_clock(limits, clock, game, settings, self.search.root_seconds)
         elif not any(map(settings.is_given, ("maxVisits", "maxPlayouts", "maxTime"))):
             limits = replace(limits, seconds=min(limits.seconds, DEFAULT_SECONDS))
         may_pass_back = passing.may_pass_back(game, settings)
@@ -103,13 +103,11 @@ class Bot:
             self.search.wait(turn.deadline_s - self.search.timer.now())
         finally:
             self.search.stop(wait=False)
-        every_move = game.width * game.height + 1
         while not self.search.visits and not self.search.wait(0.002):
             pass  # There is no move without the root's evaluation.
-        analysis = self.search.analysis(ownership=turn.may_pass_back)
-        if analysis is not None and not analysis.moves:
-            analysis = self.search.analysis(ownership=turn.may_pass_back, min_moves=every_move)
-        assert analysis is not None
+        analysis = self._analysis(turn, 0)
+        if not analysis.moves:
+            analysis = self._analysis(turn, game.width * game.height + 1)
         move = choose_move(analysis, game, settings, position_generator(game, settings, "move"))
         move = self._with_manners(turn, analysis, move)
         self._recent[game.player][len(game.moves)] = 2 * analysis.root.winrate - 1
@@ -170,6 +168,11 @@ class Bot:
             stones.append(Move(Color.BLACK, move_at(board, draw(odds, 0.25, random))))
         return [stone.vertex for stone in stones]
 
+    def _analysis(self, turn: _Turn, min_moves: int) -> Analysis:
+        analysis = self.search.analysis(ownership=turn.may_pass_back, min_moves=min_moves)
+        assert analysis is not None
+        return analysis
+
     def _recent_values(self, game: Game, *, with_this_turn: bool = False) -> list[float]:
         """The mover's values so far. Those of turns that were undone are dropped."""
         end = len(game.moves) + with_this_turn
@@ -200,6 +203,8 @@ class Bot:
         game, polite = turn.game, move
         if move is None:
             polite = passing.cleanup_move(game, turn.settings)
+            if polite is None and passing.would_throw_away(game, turn.settings, analysis):
+                polite = next((m.move for m in self._analysis(turn, 2).moves if m.move), None)
         elif turn.may_pass_back and passing.is_finished(game, analysis, move):
             polite = None if self._can_spare(turn, analysis, move) else move
         avoided = avoided_depths(game, turn.restrictions).get(game.player)
@@ -208,7 +213,7 @@ class Bot:
     def _can_spare(self, turn: _Turn, analysis: Analysis, move: Vertex) -> bool:
         """Whether short searches, in the time that is left, find a pass as good as `move`."""
         seconds = (turn.deadline_s - self.search.timer.now()) / 3
-        if seconds < 2 * self.search.root_seconds:
+        if seconds <= 2 * self.search.root_seconds:
             return False
         limits = Limits(8 + min(analysis.root.visits // 10, 1000), seconds=seconds)
         outcomes = []

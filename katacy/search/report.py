@@ -48,7 +48,7 @@ class Reporter:
             player=self.root.game.player,
             root=_root_values(trunk, without_least(weights, self.settings)),
             raw=trunk.own,
-            raw_winrate_error=evaluation.shortterm_value_error / 2,
+            raw_winrate_error=evaluation.shortterm_value_error,
             raw_score_error=evaluation.shortterm_score_error,
             raw_variance_time=evaluation.variance_time,
             policy=evaluation.policy,

@@ -53,12 +53,18 @@ def dead_by_ownership(game: Game, white: Floats) -> Mask:
     return dead
 
 
-def area_without(game: Game, dead: Mask) -> Floats:
-    """1 for White's area and -1 for Black's, once the dead stones are gone."""
+def without_stones(game: Game, dead: Mask) -> Game:
+    """The board without the dead stones, under the same rules but with no past."""
     stones = np.where(dead, 0, game.stones())
     living = [Move(Color(stones[y, x]), (x, y)) for y, x in np.argwhere(stones).tolist()]
-    area = Game(game.width, game.height, stones=living).scoring_area()
-    return (area == Color.WHITE).astype(float) - (area == Color.BLACK)
+    return Game(game.width, game.height, game.rules, stones=living)
+
+
+def has_closed_borders(cleared: Game, white: Floats) -> bool:
+    """Whether living stones enclose every point that a player is likely to own."""
+    area = Game(cleared.width, cleared.height, stones=cleared.setup).scoring_area()
+    owner = np.where(white > 0, Color.WHITE, Color.BLACK)
+    return bool((area == owner)[abs(white) > 0.75].all())
 
 
 def dead_stones(search: Search, game: Game, settings: Settings) -> list[Vertex]:
@@ -74,12 +80,27 @@ def dead_stones(search: Search, game: Game, settings: Settings) -> list[Vertex]:
 
 
 def final_score(search: Search, game: Game, settings: Settings) -> float:
-    """White's margin: counted if the rules allow, or else estimated, as a possible result."""
+    """White's margin: counted if play has ended on a settled board, or else estimated."""
     if game.is_void:
         return 0.0
     if counts_as_it_stands(game):
         return game.white_score()
-    # Networks tell small leads best, so move the komi until the game is nearly even.
+    if game.is_over or game.is_stopped:
+        white = white_ownership(survey(search, game, settings, Limits(SURVEY_VISITS)))
+        cleared = without_stones(game, dead_by_ownership(game, white))
+        if has_closed_borders(cleared, white) and _is_decided(cleared, white):
+            return cleared.white_score() - cleared.white_komi + game.white_komi
+    return _estimated_score(search, game, settings)
+
+
+def _is_decided(cleared: Game, white: Floats) -> bool:
+    """Whether each player is expected to keep all that the count would give them."""
+    area = cleared.scoring_area()
+    return bool((white[area == Color.WHITE] > 0).all() and (white[area == Color.BLACK] < 0).all())
+
+
+def _estimated_score(search: Search, game: Game, settings: Settings) -> float:
+    """Networks tell small leads best, so move the komi until the game is nearly even."""
     even, lead = game.copy(), 0.0
     for _ in range(4):
         analysis = survey(search, even, settings, Limits(SURVEY_VISITS // 2))

@@ -11,23 +11,28 @@ MARGIN_S = 0.02
 """For choosing and sending the move, on top of `lagBuffer`."""
 
 
-def limits_on_clock(limits: Limits, clock: Clock, game: Game, settings: Settings) -> Limits:
-    """Tighten `limits` so that the clock lasts. Time that cannot be saved is used in full."""
+def limits_on_clock(
+    limits: Limits, clock: Clock, game: Game, settings: Settings, least_s: float = 0.0
+) -> Limits:
+    """Tighten `limits` so that the clock lasts, if no search can take less than `least_s`.
+
+    Time that cannot be saved is used in full.
+    """
     lag_s = settings["lagBuffer"]
     empty = int((game.stones() == 0).sum())
     # A game ends with about a third of the board empty. Always expect a long tail.
     moves_left = max(empty - game.width * game.height / 3, 0) / 2 + 10 + empty / 8
     free_s, per_move_s = _recurring_time(clock)
-    spare_s = max(clock.main_s - max(lag_s - per_move_s, 0) * moves_left, clock.main_s / 4)
+    # What even an instant move costs is set aside for a game that goes on much longer.
+    reserve_s = max(lag_s + least_s - per_move_s, 0) * (moves_left + game.width * game.height / 3)
+    spare_s = max(clock.main_s - reserve_s, clock.main_s / 10)
     if per_move_s > lag_s:  # The main time need not last, and is worth most early on.
         moves_left /= 2
     planned_s = settings["overallocateTimeFactor"] * spare_s / moves_left
     planned_s = min(planned_s, clock.main_s / 4) + _less_lag(per_move_s, lag_s)
-    available_s = min(clock.main_s + (per_move_s if clock.periods else 0), clock.max_move_s)
-    # An increment comes after the move, so half of the time in hand stays as a reserve.
-    safe_s = _less_lag(available_s, lag_s) / (1 if clock.periods or not clock.main_s else 2)
-    if available_s == clock.max_move_s < clock.main_s / 2:
-        safe_s = _less_lag(available_s, lag_s)
+    # An increment comes only after the move, so half of the time in hand is kept.
+    in_hand_s = clock.main_s + per_move_s if clock.periods else clock.main_s / 2
+    safe_s = _less_lag(min(in_hand_s, clock.max_move_s), lag_s)
     return replace(
         limits,
         seconds=min(limits.seconds, planned_s, safe_s),

@@ -1,0 +1,62 @@
+import gc
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from searching import empty_game, seeded, synthetic_evaluator, synthetic_search, visits_by_move
+
+from katacy.search.search import Search
+
+TIGHT = seeded(maxMemoryMB=8, maxVisits=None, maxPlayouts=2000, numSearchThreads=2)
+
+
+@pytest.mark.parametrize(("ownership", "most"), [(False, 500), (True, 850)])
+def test_a_node_is_small(ownership, most):
+    search = synthetic_search()
+    search.run(empty_game(19), seeded(maxVisits=10000), ownership=ownership)
+    assert search.evaluator.arena.used_bytes / search.node_count < most
+
+
+def test_a_full_tree_is_pruned_and_keeps_its_visits_and_values():
+    search = synthetic_search(TIGHT)
+    arena, before = search.evaluator.arena, {}
+    for step in range(1, 11):
+        analysis = search.run(empty_game(19), TIGHT, ownership=True)
+        after = visits_by_move(analysis)
+        assert analysis.root.visits == 2000 * step == sum(after.values()) + 1
+        assert all(after[move] >= visits for move, visits in before.items())
+        assert arena.used_bytes <= arena.limit
+        before = after
+    assert search.prunings >= 5 and 3000 < search.node_count < 8000
+    roomy = synthetic_search().run(empty_game(19), seeded(maxVisits=20000, numSearchThreads=2))
+    assert analysis.root.winrate == pytest.approx(roomy.root.winrate, abs=0.02)
+
+
+def test_searches_share_the_budget_and_can_be_read_while_pruned():
+    evaluator = synthetic_evaluator(TIGHT)
+
+    def watch(side):
+        search, peak = Search(evaluator), 0
+        search.start(empty_game(side), TIGHT, endless=True, ownership=True)
+        while search.visits < 6000:
+            search.analysis(ownership=True, moves_ownership=True, max_moves=2)
+            peak = max(peak, evaluator.arena.used_bytes)
+            search.wait(0.01)
+        search.stop()
+        return peak
+
+    with ThreadPoolExecutor(3) as pool:
+        assert max(pool.map(watch, (7, 13, 19))) <= evaluator.arena.limit
+
+
+def test_a_huge_tree_is_freed_bit_by_bit_and_to_the_last_byte():
+    search = synthetic_search()
+    arena = search.evaluator.arena
+    search.run(empty_game(), seeded(maxVisits=15000, numSearchThreads=2), ownership=True)
+    search.run(empty_game(13), seeded(maxVisits=1))
+    assert search.node_count > 4000
+    search.run(empty_game(13), seeded(maxVisits=400))
+    assert search.node_count <= 400
+    del search
+    while arena.used_bytes and gc.collect():
+        pass
+    assert (arena.used_bytes, arena.reserved_bytes) == (0, 0)
