@@ -1,11 +1,11 @@
-"""KataGo's config keys that are not in our schema. A key in the schema is never looked up here."""
+"""KataGo's config keys that are not in our schema, as patterns."""
 
 from fnmatch import fnmatchcase
 
 NEEDLESS = (
-    "cuda* opencl* trt* metal* openvino* onnx* gpuToUse* deviceToUse* useNHWC* inputsUseNHWC* "
-    "numEigenThreadsPerModel numNNServerThreadsPerModel nnMaxBatchSize nnMutexPoolSizePowerOfTwo "
-    "nnCacheSizePowerOfTwo nodeTableShardsPowerOfTwo numVirtualLossesPerThread numAnalysisThreads "
+    "cuda* rocm* opencl* trt* metal* openvino* onnx* gpuToUse* deviceToUse* useNHWC* "
+    "inputsUseNHWC* numEigenThreadsPerModel numNNServerThreadsPerModel numAnalysisThreads "
+    "nnMaxBatchSize nnMutexPoolSizePowerOfTwo mutexPoolSize nodeTableShardsPowerOfTwo "
     "maxBoard*SizeForNNBuffer requireMaxBoardSize gtpForceMaxNNSize homeDataDir "
     "logAllRequests logAllResponses logErrorsAndWarnings logSearchInfoForChosenMove logToStdout "
     "logTimeStamp warnUnusedFields"
@@ -14,11 +14,10 @@ NEEDLESS = (
 
 UNSUPPORTED = (
     "autoAvoidRepeat* avoidSgf* avoidMYTDaggerHack avoidRepeatedPatternUtility delayMove* "
-    "humanSL*Prob* humanSLChosenMove* humanSLCpuct* "
-    "useEvalCache evalCacheMinVisits enablePassingHacks enableMorePassingHacks "
+    "humanSL*Prob* humanSLChosenMove* humanSLCpuct* useEvalCache evalCacheMinVisits "
     "ogsChatToStderr"
 )
-"""Keys that change KataGo's play. Giving one earns a notice."""
+"""Keys that change what KataGo does. Giving one earns a notice."""
 
 
 def is_needless(key: str) -> bool:

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from katacy.core.errors import KatacyError
+from katacy.core.katago_keys import is_needless, is_unsupported
 from katacy.core.reference import reference_page
 from katacy.core.schema import format_value
 from katacy.core.settings import SCHEMA, SECTIONS, Settings, find_setting
@@ -20,6 +21,10 @@ def test_no_name_has_two_meanings():
     for rows in SECTIONS.values():
         for row in rows:
             assert all(find_setting(name) is row for name in (row.name, *row.aliases))
+
+
+def test_no_setting_is_also_listed_as_ignored():
+    assert not [name for name in SCHEMA if is_needless(name) or is_unsupported(name)]
 
 
 def test_an_update_leaves_the_original_alone():

@@ -67,7 +67,7 @@ def analyze(session: Session, *arguments: str) -> None:
     while not connection.has_input(options.interval_s):
         search.wait(0)  # Raises if the search has failed.
         report(session, options)
-    search.stop()
+    search.stop(wait=False)
 
 
 def report(session: Session, options: Options) -> None:

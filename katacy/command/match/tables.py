@@ -3,6 +3,7 @@
 import queue
 import threading
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from katacy.command.match.journal import Journal, Record
@@ -61,7 +62,11 @@ class Tables:
         for players in self._seats:
             threading.Thread(target=self._serve, args=(players, waiting), daemon=True).start()
         for _ in fixtures:
-            if isinstance(finished := self._finished.get(), Exception):
+            finished = None
+            while finished is None:
+                with suppress(queue.Empty):  # On Windows, Ctrl-C does not interrupt a wait.
+                    finished = self._finished.get(timeout=0.2)
+            if isinstance(finished, Exception):
                 raise finished
             yield finished
 
