@@ -1,7 +1,6 @@
 import re
 
 import pytest
-from katacy.neuralnet.evaluator import Evaluator
 from running import katacy
 
 from katacy.command.benchmark.games import GAMES
@@ -9,6 +8,7 @@ from katacy.command.benchmark.main import Tally, recommended, thread_counts
 from katacy.command.benchmark.positions import MIDDLE_GAME, sample_positions
 from katacy.command.startup import open_backend
 from katacy.core.settings import Settings
+from katacy.neuralnet.evaluator import Evaluator
 
 ROW = (
     r"numSearchThreads = +(\d+): 2 / 2 positions, visits/s = ([\d.]+) nnEvals/s = ([\d.]+)"

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from katacy.neuralnet.evaluation import Evaluation
 from running import katacy
 
 from katacy.command.testgpuerror import print_verdict
+from katacy.neuralnet.evaluation import Evaluation
 
 POLICY = np.array([[0.5, np.nan], [0.2, 0.2]], np.float32)
 EXACT = Evaluation(0.6, 0.4, 0, 2, 3, 109, 5, 0.1, 1, POLICY, 0.1, np.zeros((2, 2), np.float32))
