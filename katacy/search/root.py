@@ -127,11 +127,12 @@ def _dirichlet_noise(policy: Floats, concentration: float, random: Generator) ->
     plausibility = np.maximum(plausibility - plausibility.mean(), 0) + 1e-12
     shares = (plausibility / plausibility.sum() + 1 / len(policy)) / 2
     draws = np.array([random.gamma(concentration * share) for share in shares.tolist()])
-    return draws / draws.sum() if draws.any() else policy
+    noise: Floats = draws / draws.sum() if draws.any() else policy
+    return noise
 
 
 def _duplicates(game: Game, symmetries: list[int], searched: Mask) -> Mask:
-    """The moves that a symmetric one stands for: by custom Black's upper right, White's opposite."""
+    """The moves that a symmetric one stands for. By custom, Black keeps the upper right."""
     duplicate = np.zeros_like(searched)
     if len(symmetries) > 1:
         y, x = np.divmod(np.arange(len(searched)), game.width)

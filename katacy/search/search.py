@@ -80,8 +80,8 @@ class Search:
         premises = Premises(game.copy(), settings, tuple(restrictions), ownership)
         self._retire()
         job = partial(self._search, premises, avoid_until, limits, started_s)
-        self._pace, self._ended = Pace(self.timer), threading.Event()
-        threading.Thread(target=self._guard, args=(job, self._ended), daemon=True).start()
+        self._pace = Pace(self.timer)
+        self._ended = self._launch(job)
 
     def wait(self, timeout_s: float | None = None) -> bool:
         """Return whether the search has ended in that time. Raises KatacyError after a fault."""
@@ -172,8 +172,14 @@ class Search:
         if self._error:
             self._premises = self._error = None
 
+    def _launch(self, job: Callable[[], None]) -> threading.Event:
+        """Run `job` in a thread, and return the event of its end."""
+        ended = threading.Event()
+        threading.Thread(target=self._guard, args=(job, ended), daemon=True).start()
+        return ended
+
     def _guard(self, job: Callable[[], None], ended: threading.Event) -> None:
-        """The body of a thread: any exception ends the search, and `wait` raises it."""
+        """Any exception ends the search, and `wait` raises it."""
         try:
             job()
         except Exception as error:
@@ -220,9 +226,7 @@ class Search:
         ends = []
         try:
             for job in jobs[1:]:
-                ended = threading.Event()
-                threading.Thread(target=self._guard, args=(job, ended), daemon=True).start()
-                ends.append(ended)
+                ends.append(self._launch(job))
             jobs[0]()
         except Exception:
             self._pace.stop()

@@ -87,13 +87,14 @@ cdef object trunk_of(Plan plan, int pv_length):
     for child in children:
         if child.stats.visits == 0:
             continue
+        bonus = context.root_bonus[child.move]
         branches.append(Branch(
             move=plan.game.vertex_of(child.move),
             values=values_of(&child.stats, sign),
             visits=child.visits,
             weight=child.weight,
             prior=child.prior,
-            utility=sign * utility_with_bonus(context, &child.stats, context.root_bonus[child.move]),
+            utility=sign * utility_with_bonus(context, &child.stats, bonus),
             margin=confidence_margin(context, &child),
             line=variation(plan, child, pv_length, scratch.data()),
         ))
@@ -145,8 +146,9 @@ cdef int best_reply(
     for i in range(count):
         if children[i].weight > most:
             best, most = i, children[i].weight
+    cdef double enough = context.params.minVisitPropForLCB * most
     for i in range(count if context.params.useLcbForSelection else 0):
-        if children[i].weight > 0 and children[i].weight >= context.params.minVisitPropForLCB * most:
+        if children[i].weight > 0 and children[i].weight >= enough:
             bound = sign * children[i].stats.utility - confidence_margin(context, &children[i])
             if bound > best_bound:
                 best, best_bound = i, bound

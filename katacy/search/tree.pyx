@@ -157,12 +157,13 @@ cdef class Tree:
         if self.count.load() <= MIN_NODES:
             return True
         self.shape.lock()
+        cdef uint32_t visits = self.root.stats.read().visits
         if not self.pruning.exchange(True):
             self.prunings += 1
-            self.prune_visits = max(self.prune_visits // 2, <uint32_t>2)
+            self.prune_visits = max(min(self.prune_visits // 2, visits // 256), <uint32_t>2)
             self.shards_swept = 0
         self.sweep()
-        cdef bint exhausted = self.prune_visits >= self.root.stats.read().visits
+        cdef bint exhausted = self.prune_visits >= visits
         self.shape.unlock()
         return filled < START_PRUNING or exhausted
 

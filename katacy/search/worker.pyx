@@ -33,6 +33,8 @@ cdef enum:
     MAX_INSTANT = 16  # Playouts that need no network, between two looks at the clock.
     REFRESHED_SHARE = 256  # As for the root in plan.pyx.
 
+cdef Hash NO_KEY = Hash(0, 0)
+
 cdef enum Ending:  # Of a descent.
     ONWARD  # It has not ended.
     EVALUATE  # The last node needs the network's output.
@@ -240,7 +242,7 @@ cdef class Worker:
             self.context.params.subtreeValueBiasFactor > 0 and choice.move != PASS
             and position.recent[0] != NO_POINT
         )
-        cdef Hash shape = shape_key(position, choice.move, self.tree.salt) if is_biased else Hash(0, 0)
+        cdef Hash shape = shape_key(position, choice.move, self.tree.salt) if is_biased else NO_KEY
         cdef bint plays_on = choice.move == PASS and (
             friendly_pass_applies(position)
             or (line.depth == 0 and self.context.params.conservativePass)
@@ -283,7 +285,7 @@ cdef class Worker:
         self.has_grown = True
 
     cdef bint find_output(self, Line* line, Request* request) noexcept nogil:
-        """Put the last node's evaluation in `output` if it is at hand, or else prepare a request."""
+        """Put the last node's evaluation in `output` if it is at hand, or prepare a request."""
         cdef const Position* position = &self.position
         if line.depth == 0:
             memcpy(self.output.priors, self.context.root_priors, sizeof(self.output.priors))

@@ -47,7 +47,7 @@ def test_outputs_follow_the_formulas_of_each_version(tmp_path, version, rules, m
     sign = 1 if game.player == Color.WHITE else -1
     np.testing.assert_allclose(got.white_ownership, sign * np.tanh(points[..., 2]), atol=1e-5)
 
-    win, loss, void = softmax(scalars[2:5] + [0, 0, 0 if rules == "japanese" else -np.inf])
+    win, loss, void = softmax(np.where([True, True, rules == "japanese"], scalars[2:5], -np.inf))
     scale = evaluator.backend.info.multipliers
     score, stdev = scalars[5] * scale.score_mean, softplus(scalars[6]) * scale.score_stdev
     expected = [*(win, loss)[::sign], void, sign * scalars[7] * scale.lead * (1 - void)]

@@ -102,13 +102,12 @@ def test_games_on_tiny_boards_keep_the_count_and_the_rules(size, rules, threads,
 
 
 def test_transpositions_share_nodes():
+    rows = [Restriction(c, tuple((x, 2 * c) for x in range(9)), 4, allow=True) for c in Color]
+    broad = seeded(maxVisits=2000, cpuctExploration=10, nnPolicyTemperature=5, fpuReductionMax=0)
+
     def nodes(graph):
         search = synthetic_search()
-        rows = [Restriction(c, tuple((x, 2 * c) for x in range(9)), 4, True) for c in Color]
-        settings = seeded(
-            maxVisits=2000, useGraphSearch=graph, cpuctExploration=10, fpuReductionMax=0
-        )
-        search.run(empty_game(), settings, restrictions=rows)
+        search.run(empty_game(), broad.updated({"useGraphSearch": graph}), restrictions=rows)
         return search.node_count
 
     assert nodes(True) < 0.95 * nodes(False)
