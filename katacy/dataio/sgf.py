@@ -1,13 +1,18 @@
 """Writes games as SGF, version 4."""
 
 from collections.abc import Mapping
-from string import ascii_lowercase
 
 from katacy import __version__
+from katacy.dataio.main_line import PASS_FOR_KO, play_and_detect_ko_pass
+from katacy.dataio.tree import Node, format_point, format_tree
 from katacy.game.game import Game
-from katacy.game.vertex import Color, Vertex
+from katacy.game.rules import Scoring
+from katacy.game.vertex import Color
 
-_MOVES_A_LINE = 12
+__all__ = ["format_score", "format_sgf"]
+
+NO_CLEANUP = "KCNC"
+"""Our own root property: this territory game stayed in its main phase, whatever the passes."""
 
 
 def format_score(white_score: float) -> str:
@@ -17,28 +22,56 @@ def format_score(white_score: float) -> str:
     return f"{'W' if white_score > 0 else 'B'}+{abs(white_score):.1f}"
 
 
-def format_sgf(game: Game, properties: Mapping[str, str] | None = None) -> str:
-    """The game's setup and moves, to be saved as UTF-8. `properties` add text to the root."""
-    root = {"FF": "4", "GM": "1", "CA": "UTF-8", "AP": f"katacy:{__version__}"}
-    root["SZ"] = str(game.width) if game.width == game.height else f"{game.width}:{game.height}"
-    root |= {"KM": f"{game.rules.komi:g}", "RU": game.rules.name()}
-    if game.handicap:
-        root["HA"] = str(game.handicap)
-    if game.setup or game.first_player != Color.BLACK:
-        root["PL"] = game.first_player.letter
-    root |= properties or {}
-    lines = ["(;" + "".join(f"{key}[{_escaped(text)}]" for key, text in root.items())]
+def format_sgf(
+    game: Game,
+    properties: Mapping[str, str] | None = None,
+    comments: Mapping[int, str] | None = None,
+) -> str:
+    """The game's setup and moves, to be saved as UTF-8.
+
+    `properties` add text to the root, and `comments` to the moves, by their index in `game.moves`.
+    """
+    node = root = _root_of(game, properties or {})
+    replayed = Game(
+        game.width,
+        game.height,
+        game.rules,
+        stones=game.setup,
+        first_player=game.first_player,
+        prevent_cleanup=game.prevent_cleanup,
+    )
+    for index, move in enumerate(game.moves):
+        node = node.add_child()
+        comment = (comments or {}).get(index, "")
+        if play_and_detect_ko_pass(replayed, move):  # As a move, other programs would capture.
+            node.set(move.player.letter, "")
+            node.set("TR", format_point(move.vertex))
+            comment = f"{PASS_FOR_KO}\n{comment}" if comment else PASS_FOR_KO
+        else:
+            node.set(move.player.letter, format_point(move.vertex))
+        if comment:
+            node.set("C", comment)
+    if game.player != replayed.player:
+        node.add_child().set("PL", game.player.letter)
+    return format_tree(root)
+
+
+def _root_of(game: Game, properties: Mapping[str, str]) -> Node:
+    texts = {"FF": "4", "GM": "1", "CA": "UTF-8", "AP": f"katacy:{__version__}"}
+    texts["SZ"] = str(game.width) if game.width == game.height else f"{game.width}:{game.height}"
+    texts |= {"KM": f"{game.rules.komi:g}", "RU": game.rules.name()}
+    opening_is_black = all(player == Color.BLACK for player, _ in game.moves[:1])
+    if game.handicap and (game.setup or opening_is_black):  # Else HA would imply star points.
+        texts["HA"] = str(game.handicap)
+    if game.setup or game.first_player != Color.BLACK or not opening_is_black:
+        texts["PL"] = game.first_player.letter
+    has_passes = any(vertex is None for _, vertex in game.moves)
+    if game.prevent_cleanup and game.rules.scoring == Scoring.TERRITORY and has_passes:
+        texts[NO_CLEANUP] = "1"
+    root = Node()
+    for name, text in {**texts, **properties}.items():
+        root.set(name, text)
     for color in Color:
-        if points := [f"[{_point(vertex)}]" for player, vertex in game.setup if player == color]:
-            lines.append(f"A{color.letter}{''.join(points)}")
-    nodes = [f";{player.letter}[{_point(vertex)}]" for player, vertex in game.moves]
-    lines += ["".join(nodes[at : at + _MOVES_A_LINE]) for at in range(0, len(nodes), _MOVES_A_LINE)]
-    return "\n".join(lines) + ")\n"
-
-
-def _point(vertex: Vertex) -> str:
-    return "".join(ascii_lowercase[coordinate] for coordinate in vertex or ())
-
-
-def _escaped(text: str) -> str:
-    return text.replace("\\", "\\\\").replace("]", "\\]")
+        if points := [format_point(vertex) for player, vertex in game.setup if player == color]:
+            root.set(f"A{color.letter}", *points)
+    return root

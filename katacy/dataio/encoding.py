@@ -1,0 +1,116 @@
+"""Finds a record's encoding: by its mark, its bytes, its CA property, or else a guess."""
+
+import codecs
+import re
+from itertools import islice
+
+from katacy.core.files import _encoding_of as unicode_encoding_of
+from katacy.dataio.sgf_syntax import count_fitting_values, decode_each_value
+
+_DECLARATION = re.compile(
+    rb"C[a-z]{0,9}A[a-z]{0,9}\s*+\[\s*+([\w-]{1,30}+)\s*+\]|\bca\[([\w-]++)\]"
+)
+_CODE_PAGE = re.compile(r"cp(8|9|12)\d\d|(iso|euc|gb|big5|shift|koi8|mac|tis|johab).*")
+# Programs name the standard, and write Windows' extension of it.
+_EXTENSIONS = {
+    "gb2312": "gb18030",
+    "gbk": "gb18030",
+    "euc_kr": "cp949",
+    "shift_jis": "cp932",
+    "big5": "cp950",
+    "iso8859-1": "cp1252",
+}
+_MULTIBYTE = ("gb18030", "cp949", "cp932", "cp950", "euc_jp")
+# What may be guessed, in the order that settles a tie, and the bytes of its everyday characters.
+_EVERYDAY = {
+    "cp949": rb"[\xa1\xa3\xb0-\xc8][\xa1-\xfe]",
+    "gb18030": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]",
+    "cp932": rb"[\x81-\x83\x88-\x98][\x40-\xfc]",
+    "cp950": rb"[\xa1\xa2\xa4-\xc6][\x40-\xfe]",
+    "euc_jp": rb"[\xa1-\xa5\xb0-\xcf][\xa1-\xfe]",
+}
+_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+(?:[\x80-\xff][\x30-\x39\x40-\x7e]?[A-Za-z]*+)++")
+_SAMPLE_WORDS = 500
+_SAMPLE_BYTES = 2**18
+
+
+def decode_record(data: bytes, notices: list[str]) -> str:
+    """The text of a record, with plain line ends. A guess or a loss adds a notice."""
+    encoding = unicode_encoding_of(data)
+    if encoding == "utf-8" and not data.startswith(codecs.BOM_UTF8):
+        encoding = _unmarked_encoding(data, notices)
+    text = data.decode(encoding, "replace")
+    if encoding in _MULTIBYTE:
+        text = max(text, decode_each_value(data, encoding), key=count_fitting_values)
+    if "\ufffd" in text:
+        notices.append(f"some characters are damaged, or not {encoding}: names may look wrong")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unmarked_encoding(data: bytes, notices: list[str]) -> str:
+    declared = _declared_code_page(data)
+    if data.isascii():
+        return declared if declared and declared.startswith("iso2022") else "utf-8"
+    # Converting a file to UTF-8 leaves its CA stale, and servers cut names short mid-character.
+    text = data.decode("utf-8", "ignore")
+    valid = len(text) - len(text.encode("ascii", "ignore"))
+    if valid >= 2 * (len(data) - len(text.encode())):
+        # A few Chinese characters can pass for UTF-8, but only for its two-byte letters.
+        by_chance = declared in _MULTIBYTE and not re.search("[^\0-\u07ff]", text)
+        if not by_chance:
+            return "utf-8"
+    if declared:
+        return declared
+    guess = _guess(data)
+    notices.append(
+        f"the file does not declare its true encoding: reading it as {guess};"
+        " if names look wrong, save it as UTF-8"
+    )
+    return guess
+
+
+def _declared_code_page(data: bytes) -> str | None:
+    match = _DECLARATION.search(data)
+    try:
+        name = codecs.lookup((match[1] or match[2]).decode()).name if match else ""
+    except LookupError:
+        return None
+    return _EXTENSIONS.get(name, name) if _CODE_PAGE.fullmatch(name) else None
+
+
+def _guess(data: bytes) -> str:
+    """Syntax decides first, since a wrong guess can swallow a `]`, and with it a move."""
+    words = [word[0][:200] for word in islice(_WORD.finditer(data), _SAMPLE_WORDS)]
+    fit = {
+        encoding: count_fitting_values(data[:_SAMPLE_BYTES].decode(encoding, "replace"))
+        for encoding in (*_EVERYDAY, "cp1252", "cp1251")
+    }
+    candidates = [encoding for encoding in fit if fit[encoding] == max(fit.values())]
+    sample = b" ".join(words)
+    oddness = {encoding: _oddness(sample, encoding) for encoding in candidates}
+    candidates = [e for e in candidates if oddness[e] <= min(oddness.values()) + 0.05]
+    if len(candidates) > 1 and len(sample) >= 100:
+        from charset_normalizer import from_bytes  # Slow to import, and seldom needed.
+
+        if best := from_bytes(sample, cp_isolation=candidates, preemptive_behaviour=False).best():
+            return best.encoding
+    return min(candidates, key=oddness.__getitem__)
+
+
+def _oddness(sample: bytes, encoding: str) -> float:
+    """The share of the bytes beyond ASCII that everyday text in `encoding` would not have.
+
+    A record may hold just two names, too little for the statistics of a library.
+    """
+    if encoding == "cp1252":  # Accented letters seldom come three in a row, or far from plain ones.
+        usual = (
+            rb"(?<=[A-Za-z])[\x80-\xff]{1,2}+(?![\x80-\xff])|(?<![\x80-\xff])[\x80-\xff](?=[a-z])"
+        )
+        odd = re.sub(usual, b"", sample)
+    elif encoding == "cp1251":  # Words with no capital after their first letter.
+        odd = re.sub(
+            rb"(?<![\x80-\xff])[\xa8\xc0-\xff][\xb8\xe0-\xff]*+(?![\x80-\xff])", b"", sample
+        )
+    else:
+        odd = re.sub(rb"%s|([\x80-\xff].?)" % _EVERYDAY[encoding], rb"\1", sample)
+    return sum(byte > 127 for byte in odd) / max(1, sum(byte > 127 for byte in sample))

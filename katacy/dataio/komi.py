@@ -1,0 +1,44 @@
+"""Komi as servers and editors write it."""
+
+import math
+import re
+
+from katacy.game.rules import MAX_KOMI
+
+# Fox writes hundredths: of stones under Chinese rules, and of points under Japanese.
+_FOX = {275: 5.5, 325: 6.5, 350: 7.0, 375: 7.5, 550: 5.5, 650: 6.5, 700: 7.0, 750: 7.5}
+_MOST_STONES = 4
+_NUMBER = re.compile(
+    r"([-+]?(?:\d{1,6}(?:[.,]\d{0,20})?|[.,]\d{1,20}))\s*+(?:目|집|points?|pts?|moku)?\s*+([½半반])?",
+    re.IGNORECASE,
+)
+
+
+def from_fox(komi: float) -> float | None:
+    """The komi that Fox means by this number, or None if the number is not one of Fox's."""
+    return next((meant for written, meant in _FOX.items() if written == komi), None)
+
+
+def read_komi(text: str, notices: list[str]) -> float | None:
+    """A KM value as a whole or half number, or None. Any change of the value adds a notice."""
+    text = text.strip()
+    match = _NUMBER.fullmatch(text.replace("\N{MINUS SIGN}", "-"))
+    written = float(match[1].replace(",", ".")) if match else math.inf
+    if match and match[2]:
+        written += math.copysign(0.5, written)
+    if (komi := from_fox(written)) is not None:
+        reason = "is in Fox's hundredths"
+    elif abs(written) > MAX_KOMI:
+        if text:
+            notices.append(
+                f"komi {text[:40]!r} is not a number from -{MAX_KOMI} to {MAX_KOMI}: ignoring it"
+            )
+        return None
+    elif written % 0.5 == 0:
+        return written
+    elif written % 0.25 == 0 and abs(written) < _MOST_STONES:
+        komi, reason = 2 * written, "counts stones, of two points each"
+    else:
+        komi, reason = math.floor(written) + 0.5, "is not a whole or half number"
+    notices.append(f"komi {written:g} {reason}: using {komi:g}")
+    return komi

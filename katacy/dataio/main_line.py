@@ -1,0 +1,163 @@
+"""A record's main line as moves and setups, and its replay on a board."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from string import ascii_lowercase
+
+import numpy as np
+
+from katacy.core.errors import KatacyError
+from katacy.dataio.game_info import GameInfo
+from katacy.dataio.tree import Node, unescape
+from katacy.game.game import Game, IllegalMoveError
+from katacy.game.handicap import fixed_handicap
+from katacy.game.vertex import Color, Move, Vertex
+
+MAX_STONES = 100_000
+PASS_FOR_KO = "Pass for ko"
+"""With a triangle on the point, the comment by which KataGo's records and ours mark that pass."""
+
+Point = tuple[int, int]
+
+_SETUP_COLORS = {"AE": None, "AB": Color.BLACK, "AW": Color.WHITE}
+_MOVE_COLORS = {color.letter: color for color in Color}
+_PLAYERS = {"b": Color.BLACK, "1": Color.BLACK, "w": Color.WHITE, "2": Color.WHITE}
+_POINT = re.compile("[a-z]{2}")
+
+
+@dataclass
+class Turn:
+    """A move, with what the record sets before it. The last turn of a line has no move."""
+
+    setup: dict[Point, Color | None] = field(default_factory=dict)
+    player: Color | None = None
+    move: Move | None = None
+    ko: Point | None = None  # The ko that the move, a pass, is for.
+
+
+def read_turns(root: Node, info: GameInfo, notices: list[str]) -> list[Turn]:
+    """Follow the first variation everywhere. Raises KatacyError for a point off the board."""
+    turns = [Turn()]
+    setup_points = 0
+    for node in root.main_line():
+        for name, color in _SETUP_COLORS.items():
+            for value in node.properties.get(name, ()):
+                points = _read_rectangle(name, value, info)
+                turns[-1].setup.update(dict.fromkeys(points, color))
+                setup_points += len(points)
+                _check_length(len(turns) - 1 + setup_points)
+        if player := node.get("PL"):
+            turns[-1].player = _PLAYERS.get(player.strip()[:1].lower())
+        for name in filter(_MOVE_COLORS.__contains__, node.properties):
+            for value in node.properties[name]:
+                vertex = _read_move(value, len(turns), info)
+                turns[-1].move = Move(_MOVE_COLORS[name], vertex)
+                if vertex is None and PASS_FOR_KO in (node.get("C") or ""):
+                    turns[-1].ko = _read_point(node.get("TR") or "", info)
+                turns.append(Turn())
+                _check_length(len(turns) - 1 + setup_points)
+    _place_implied_handicap(turns[0], info, notices)
+    return turns
+
+
+def _check_length(stones: int) -> None:
+    if stones > MAX_STONES:
+        raise KatacyError(f"its main line has over {MAX_STONES:,} moves and setup stones: cut it")
+
+
+def _read_point(text: str, info: GameInfo) -> Point | None:
+    text = text.strip().lower()  # Capitals begin at line 27, so here they can only be a slip.
+    if not _POINT.fullmatch(text):
+        return None
+    x, y = map(ascii_lowercase.index, text)
+    return (x, y) if x < info.width and y < info.height else None
+
+
+def _read_move(value: str, number: int, info: GameInfo) -> Vertex:
+    text = unescape(value)
+    point = _read_point(text, info)
+    if point is None and text.strip().lower() not in ("", "tt", "pass"):
+        raise _off_board(f"move {number}", text, info)
+    return point
+
+
+def _read_rectangle(name: str, value: str, info: GameInfo) -> list[Point]:
+    text = unescape(value)
+    if not text.strip():
+        return []
+    start, _, end = text.partition(":")
+    first, last = _read_point(start, info), _read_point(end or start, info)
+    if first is None or last is None:
+        raise _off_board(f"the setup {name}", text, info)
+    (left, right), (top, bottom) = map(sorted, zip(first, last, strict=True))
+    return [(x, y) for y in range(top, bottom + 1) for x in range(left, right + 1)]
+
+
+def _off_board(what: str, text: str, info: GameInfo) -> KatacyError:
+    return KatacyError(
+        f"{what}, {text[:20]!r}, is no point of the {info.width}x{info.height} board:"
+        " correct it or the board size"
+    )
+
+
+def _place_implied_handicap(first: Turn, info: GameInfo, notices: list[str]) -> None:
+    """Some old records give the number of stones alone, and go on with White's move."""
+    if info.handicap < 2 or first.setup or first.move is None:
+        return
+    if first.move.player == Color.WHITE and first.move.vertex is not None:
+        try:
+            points = fixed_handicap(info.handicap, info.width, info.height)
+        except KatacyError as error:
+            raise KatacyError(f"it places no handicap stones, and {error}: add them") from None
+        first.setup.update(dict.fromkeys(points, Color.BLACK))
+        notices.append(f"the record does not place its {len(points)} stones: using the star points")
+
+
+def replay(
+    turns: Sequence[Turn], move_count: int, new_game: Callable[[list[Move], Color], Game]
+) -> Game | None:
+    """The game just before the move after `move_count`. Raises KatacyError.
+
+    `new_game` takes the stones and the first player. The result is None if the record's kos
+    contradict a cleanup phase, as when its players simply went on after two passes.
+    """
+    game = new_game([], Color.BLACK)
+    for played, turn in enumerate(turns[: move_count + 1]):
+        if turn.setup or played == 0:
+            stones = _stones_after(game, turn)
+            is_handicap = played == 0 and {color for color, _ in stones} == {Color.BLACK}
+            player = turn.move.player if turn.move else Color.WHITE if is_handicap else game.player
+            try:
+                game = new_game(stones, turn.player or player)
+            except KatacyError as error:
+                raise KatacyError(f"before move {played + 1}, {error}: correct it") from None
+        game.set_player(turn.move.player if turn.move else turn.player or game.player)
+        if turn.move is None or played == move_count:
+            break
+        ko = turn.ko if game.phase else None
+        try:
+            passed_for_ko = play_and_detect_ko_pass(game, Move(game.player, ko or turn.move.vertex))
+        except IllegalMoveError as error:
+            if ko:
+                return None
+            raise KatacyError(
+                f"move {played + 1} is illegal, since {error}: correct it, or stop before it"
+            ) from None
+        if passed_for_ko != bool(ko):
+            return None
+    return game
+
+
+def play_and_detect_ko_pass(game: Game, move: Move) -> bool:
+    """Play `move`, and tell whether it was a pass for a ko: a point, but no change of stones."""
+    before = game.stones() if game.phase and move.vertex is not None else None
+    game.play(*move)
+    return before is not None and np.array_equal(before, game.stones())
+
+
+def _stones_after(game: Game, turn: Turn) -> list[Move]:
+    board = game.stones()
+    for (x, y), color in turn.setup.items():
+        board[y, x] = color or 0
+    return [Move(color, (x, y)) for color in Color for y, x in np.argwhere(board == color).tolist()]

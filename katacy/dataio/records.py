@@ -1,0 +1,135 @@
+"""Reads a game record from a file in SGF, GIB or NGF."""
+
+import stat
+from pathlib import Path
+from typing import NamedTuple
+
+from katacy.core.errors import KatacyError
+from katacy.core.files import reason, write_whole
+from katacy.dataio.encoding import decode_record
+from katacy.dataio.game_info import read_game_info
+from katacy.dataio.gib import is_gib, parse_gib
+from katacy.dataio.main_line import read_turns, replay
+from katacy.dataio.ngf import is_ngf, parse_ngf
+from katacy.dataio.sgf import NO_CLEANUP
+from katacy.dataio.sgf_syntax import begins_as_sgf, contains_sgf, parse_sgf
+from katacy.dataio.tree import Node, format_tree
+from katacy.game.game import Game
+from katacy.game.rules import Rules
+from katacy.game.vertex import Color, Move
+
+__all__ = ["Position", "Record", "read_record", "write_record"]
+
+MAX_MB = 32
+
+
+class Position(NamedTuple):
+    """A setup, the moves played from it, and whose turn it then is."""
+
+    stones: list[Move]
+    first_player: Color
+    moves: list[Move]
+    next_player: Color
+
+
+class Record:
+    """A tree, and its main line as it was when the record was made. Raises KatacyError.
+
+    `komi` and `rules` are None where the record gives nothing to go by, and `rules` includes
+    `komi`. `notices` tells what was guessed or changed in reading. Messages call it `name`.
+    """
+
+    def __init__(self, root: Node, name: str, notices: list[str] | None = None) -> None:
+        self.root = root
+        self.name = name
+        self.notices = list(notices or ())
+        info = read_game_info(root, self.notices)
+        self.width, self.height = info.width, info.height
+        self.komi: float | None = info.komi
+        self.rules: Rules | None = info.rules
+        self._turns = read_turns(root, info, self.notices)
+        self.move_count = len(self._turns) - 1
+
+    def position(self, move_count: int | None = None) -> Position:
+        """The setup and moves of `game(move_count)`."""
+        game = self.game(move_count)
+        return Position(game.setup, game.first_player, game.moves, game.player)
+
+    def game(
+        self,
+        move_count: int | None = None,
+        rules: Rules | None = None,
+        *,
+        prevent_cleanup: bool = False,
+    ) -> Game:
+        """The main line up to that many moves, or all. Raises KatacyError for an illegal one.
+
+        Where stones are added or removed on the way, the board there becomes the setup. `rules`,
+        komi included, replace the record's. Cleanup is also prevented if the record shows none.
+        """
+        if move_count is None:
+            move_count = self.move_count
+        if move_count < 0:
+            raise KatacyError(f"a number of moves is 0 or more, not {move_count}")
+        if rules is None:
+            rules = self.rules or (Rules() if self.komi is None else Rules(komi=self.komi))
+        prevented = prevent_cleanup or NO_CLEANUP in self.root.properties
+        game = self._replay(move_count, rules, prevented) or self._replay(move_count, rules, True)
+        assert game is not None  # Only a cleanup phase can make a replay give up.
+        return game
+
+    def _replay(self, move_count: int, rules: Rules, prevent_cleanup: bool) -> Game | None:
+        def new_game(stones: list[Move], player: Color) -> Game:
+            return Game(
+                self.width,
+                self.height,
+                rules,
+                stones=stones,
+                first_player=player,
+                prevent_cleanup=prevent_cleanup,
+            )
+
+        try:
+            return replay(self._turns, move_count, new_game)
+        except KatacyError as error:
+            raise KatacyError(f"cannot load {self.name}: {error}") from None
+
+
+def read_record(path: Path) -> Record:
+    """Read the first game of a file, in the format that its content shows. Raises KatacyError."""
+    notices: list[str] = []
+    try:
+        text = decode_record(_read_bytes(path), notices)
+        return Record(_parse(text, path.suffix.lower(), notices), str(path), notices)
+    except KatacyError as error:
+        raise KatacyError(f"cannot load {path}: {error}") from None
+
+
+def write_record(path: Path, root: Node) -> None:
+    """Save a tree as SGF in UTF-8, whole or not at all. Raises KatacyError."""
+    write_whole(path, format_tree(root))
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        status = path.stat()
+        is_file = stat.S_ISREG(status.st_mode)  # Opening a pipe could wait for ever.
+        data = path.read_bytes() if is_file and status.st_size <= MAX_MB * 2**20 else None
+    except (OSError, ValueError) as fault:
+        raise KatacyError(f"{reason(fault)}: check the path") from None
+    if not is_file:
+        raise KatacyError("it is not a file: give the path of a record")
+    if data is None:
+        raise KatacyError(f"it is over {MAX_MB} MB: save the one game, or fewer variations")
+    if not data:
+        raise KatacyError("the file is empty: download or save it again")
+    return data
+
+
+def _parse(text: str, suffix: str, notices: list[str]) -> Node:
+    if not begins_as_sgf(text):
+        if is_gib(text):
+            return parse_gib(text, notices)
+        if is_ngf(text) or (suffix == ".ngf" and not contains_sgf(text)):
+            return parse_ngf(text, notices)
+    return parse_sgf(text, notices)

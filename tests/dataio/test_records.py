@@ -1,0 +1,237 @@
+import contextlib
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from outside import shared_file
+
+from katacy.core.errors import KatacyError
+from katacy.dataio.komi import from_fox
+from katacy.dataio.records import MAX_MB, read_record, write_record
+from katacy.dataio.tree import Node, format_tree
+from katacy.game.rules import parse_rules
+from katacy.game.vertex import Color, Move, format_vertex
+
+BLACK, WHITE = Color
+REFUSALS = {
+    "says the file is cut off, and where": "cut off at line 1, column 28",
+    "names move 2": "move 2 ",
+    "says it is not Go": "not Go",
+    "says it is not SGF": "not SGF",
+}
+repeatable = settings(derandomize=True, database=None, deadline=None, max_examples=100)
+
+
+def stones_of(game, color):
+    rows, columns = (game.stones() == color).nonzero()
+    return {format_vertex(point, game.height) for point in zip(columns, rows, strict=True)}
+
+
+def outline(root):
+    pending, nodes = [root], []
+    while pending:
+        node = pending.pop()
+        nodes.append((dict(node.properties), len(node.children)))
+        pending += node.children
+    return nodes
+
+
+def test_records_as_servers_and_editors_write_them():
+    listing = shared_file("sgf/expected.json")
+    cases = json.loads(listing.read_text(encoding="utf-8"))
+    assert cases
+    for name, expected in cases.items():
+        if "refused" in expected:
+            with pytest.raises(KatacyError, match=f"{name}.*{REFUSALS[expected['refused']]}"):
+                read_record(listing.with_name(name)).position()
+            continue
+        record = read_record(listing.with_name(name))
+        game = record.game()
+        found = {"size": [record.width, record.height], "komi": record.komi}
+        found |= {"next": record.position().next_player.letter, "PB": record.root.get("PB")}
+        for color in Color:
+            found[color.name.lower()] = stones_of(game, color)
+            expected[color.name.lower()] = set(expected[color.name.lower()].split())
+        assert {key: found[key] for key in expected} == expected, name
+
+
+@pytest.mark.parametrize(
+    ("root", "komi", "notice"),
+    [
+        ("KM[7.50]", 7.5, None),
+        ("KM[ -6,5 ]", -6.5, None),
+        ("KM[6目半]", 6.5, None),
+        ("KM[0]HA[1]AP[foxwq]", 0, None),
+        ("", None, None),
+        ("KM[375]", 7.5, "Fox"),
+        ("KM[0]RU[Chinese]AP[foxwq]", 7.5, "even game"),
+        ("KM[2.75]", 5.5, "stones"),
+        ("KM[6.75]", 6.5, "whole or half"),
+        ("KM[nan]", None, "ignoring"),
+        ("KM[999]", None, "ignoring"),
+        ("RU[Japanese]", 6.5, "no komi"),
+        ("RU[Japanese]HA[2]", 0.5, "handicap"),
+        ("KM[1];KM[2]", 1, None),
+    ],
+)
+def test_komi_is_read_and_any_change_is_noticed(load, root, komi, notice):
+    record = load(f"(;{root};B[aa])")
+    assert record.komi == komi and record.game().rules.komi == (7.5 if komi is None else komi)
+    assert [notice in text for text in record.notices] == ([True] if notice else [])
+
+
+def test_only_foxs_numbers_are_converted():
+    written = (275, 325, 350, 375, 550, 650, 700, 750, 0, 7.5, 300, float("nan"))
+    assert list(map(from_fox, written)) == [5.5, 6.5, 7, 7.5] * 2 + [None] * 4
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [("JP", "japanese"), ("Chinese, Pair Go", "chinese"), ("NZ", "nz"), ("AGA rules", "aga")],
+)
+def test_rules_are_known_by_their_usual_names(load, text, name):
+    assert load(f"(;RU[{text}]KM[3])").rules == parse_rules(name, 3)
+
+
+def test_unknown_rules_and_further_games_are_noticed(load):
+    record = load("(;RU[House];B[aa])\n(;RU[AGA];B[bb];W[cc])")
+    assert (record.rules, record.move_count) == (None, 1)
+    assert "more than one game" in record.notices[0] and "'House'" in record.notices[1]
+
+
+def test_a_position_stops_before_a_move_and_includes_the_setup_there(load):
+    record = load("(;SZ[5];B[ba];W[aa];B[ab];AW[ee]AE[ba];B[cc];W[dd])")
+    assert record.move_count == 5
+    assert record.position(0) == ([], BLACK, [], BLACK)
+    assert record.position(1) == ([], BLACK, [Move(BLACK, (1, 0))], WHITE)
+    setup = [Move(BLACK, (0, 1)), Move(WHITE, (4, 4))]
+    assert record.position(3) == (setup, BLACK, [], BLACK)
+    assert record.position(4) == (setup, BLACK, [Move(BLACK, (2, 2))], WHITE)
+    assert record.position(99) == record.position() != record.position(4)
+    with pytest.raises(KatacyError, match="not -1"):
+        record.position(-1)
+
+
+def test_a_record_loads_up_to_its_illegal_move(load):
+    record = load("(;B[aa];W[bb];B[bb])")
+    assert len(record.game(2).moves) == 2
+    with pytest.raises(KatacyError, match=r"game\.sgf: move 3 is illegal, since B18 is on a stone"):
+        record.game()
+
+
+def test_handicap_stones_are_placed_only_where_the_record_implies_them(load):
+    assert stones_of(load("(;HA[2];W[aa])").game(), BLACK) == {"D4", "Q16"}
+    assert stones_of(load("(;HA[2];B[aa];B[bb];W[cc])").game(), BLACK) == {"A19", "B18"}
+    assert load("(;HA[2]AB[aa][bb])").game().player == WHITE
+
+
+def test_tt_is_a_point_on_a_board_that_has_it(load):
+    assert load("(;SZ[21];B[tt])").game().moves == [Move(BLACK, (19, 19))]
+
+
+@pytest.mark.parametrize("text", ["(SZ[9];B[cc])", "(;sz[9];b[CC])", "(\n; SZ [9]\n;B\n[cc];)\x1a"])
+def test_loose_syntax_is_read(load, text):
+    record = load(text)
+    assert (record.width, record.game().moves) == (9, [Move(BLACK, (2, 2))])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "is empty"),
+        ("<script>for(;;){}</script>", "not SGF"),
+        ("(;B[aa]\n;W[bb]\n", "cut off at line 2, column 7"),
+        ("(;C[open\\", "cut off at line 1, column 3"),
+        ("(;C[Ann [3k]: hi];B[aa])", "line 1, column 13 is not SGF"),
+        ("(;SZ[26])", "sides are from 2 to 25"),
+        ("(;SZ[9];B[aa];W[jj])", "move 2, 'jj', is no point of the 9x9 board"),
+        ("(;SZ[9]AB[aa:zz])", "setup AB"),
+        ("(;SZ[2]AB[aa:bb])", "no liberty"),
+        pytest.param("(" + ";" * 4_000_001 + ")", "4,000,000 nodes", id="nodes"),
+        pytest.param("(" + ";AE[aa:ss]" * 300 + ")", "100,000 moves and setup", id="stones"),
+    ],
+)
+def test_a_refusal_names_the_file_and_the_cause(load, text, message):
+    with pytest.raises(KatacyError, match=f"game.sgf: .*{message}"):
+        load(text).game()
+
+
+def test_what_is_no_record_file_is_refused_unread(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with (tmp_path / "huge").open("wb") as file:
+        file.truncate(MAX_MB * 2**20 + 1)
+    causes = {"pipe": "not a file", ".": "not a file", "huge": "over 32 MB", "lost": "no such file"}
+    for name, cause in causes.items():
+        with pytest.raises(KatacyError, match=cause):
+            read_record(tmp_path / name)
+
+
+def test_saving_keeps_variations_comments_and_unknown_properties(load, tmp_path):
+    text = "(;CA[%s]XY[a\\:b:c][]C[黑\\\n先 \\]]\n(;B[aa]LB[aa:1];W[bb])\n(;B[bb]ZZ[?]))\n"
+    record = load((text % "gb2312").encode("gbk"))
+    write_record(tmp_path / "copy.sgf", record.root)
+    assert (tmp_path / "copy.sgf").read_text(encoding="utf-8") == text % "UTF-8"
+    assert record.root.get("C") == "黑先 ]"
+
+
+def test_changing_a_node_leaves_its_twins_alone(load):
+    first, second = load("(;(;B[aa]N[x])(;B[aa]N[x]))").root.children
+    first.set("C", "good")
+    first.set("N")
+    assert (first.get("C"), first.get("N")) == ("good", None)
+    assert (second.get("C"), second.get("N")) == (None, "x")
+
+
+@pytest.mark.parametrize(
+    ("text", "moves"),
+    [
+        pytest.param("(;" + ";B[aa];W[ba];B[];W[ab]" + ";B[];W[]" * 2498 + ")", 5000, id="long"),
+        pytest.param("(;" + "(;W[]" * 5000 + ")(;W[aa])" * 5000 + ")", 5000, id="deep"),
+        pytest.param("(;" + f"(;B[aa];W[bb]C[{'so ' * 160}])" * 21_000 + ")", 2, id="10 MB"),
+    ],
+)
+def test_large_records_are_read_and_written(load, text, moves):
+    record = load(text)
+    assert record.move_count == moves and record.game().player == BLACK
+    assert outline(load(format_tree(record.root)).root)[1:] == outline(record.root)[1:]
+
+
+@repeatable
+@given(
+    st.lists(
+        st.tuples(
+            st.integers(0, 3), st.sampled_from(["C", "N", "XY"]), st.lists(st.text(), max_size=2)
+        )
+    )
+)
+def test_any_tree_is_read_back_as_it_was_written(load, steps):
+    nodes = [Node({"CA": ("UTF-8",)})]
+    for back, name, texts in steps:
+        nodes.append(nodes[max(0, len(nodes) - 1 - back)].add_child())
+        nodes[-1].set(name, *texts)
+    assert outline(load(format_tree(nodes[0])).root) == outline(nodes[0])
+
+
+PIECES = (
+    b"(|)|;|(;|[|]|\\|\n|B[aa]|W[ab]|B[]|W[tt]|AB[aa:bb]|AE[aa]|AW[ba]|PL[W]|SZ[2]|HA[9]|KM[|RU[|{|CA["
+    b"|big5]|hex]|cp037]|iso2022_jp]|RU[Japanese]|TR[aa]C[Pass for ko]|\\HS\n|\\GE\n|STO 0 2 1 3 3\n"
+    b"|INI 0 1 12\n|SKI 0 3\n|PMABBREER\n|19\n|0\n|GI7\n"
+).split(b"|")  # fmt: skip
+FRAGMENTS = st.lists(st.sampled_from(PIECES) | st.binary(max_size=3), max_size=30).map(b"".join)
+
+
+@repeatable
+@given(st.binary() | FRAGMENTS | FRAGMENTS.map(b"(;%s)".__mod__), st.sampled_from(["sgf", "ngf"]))
+def test_any_bytes_give_a_game_or_a_message(load, data, suffix):
+    with contextlib.suppress(KatacyError):
+        record = load(data, f"game.{suffix}")
+        assert len(record.game().moves) <= record.move_count
+
+
+def test_the_guessing_library_is_not_imported_at_start():
+    code = "import sys, katacy.dataio.records; sys.exit('charset_normalizer' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
