@@ -81,7 +81,7 @@ def _players_and_result(header: list[str]) -> dict[str, str]:
         match = _NAME_AND_RANK.fullmatch(line[:200])
         texts[f"P{letter}"] = match[1] if match else line
         texts[f"{letter}R"] = match[2] + match[3][-1].lower() if match else ""
-    result = header[10].lower()
+    result = " ".join(header[10].lower().split())
     if match := _RESULT.search(result):
         black_wins = (match[1] == "black") == match[2].startswith("win")
         points = _NUMBER.search(result)

@@ -217,10 +217,10 @@ def test_any_tree_is_read_back_as_it_was_written(load, steps):
 
 
 PIECES = (
-    b"(|)|;|(;|[|]|\\|\n|B[aa]|W[ab]|B[]|W[tt]|AB[aa:bb]|AE[aa]|AW[ba]|PL[W]|SZ[2]|HA[9]|KM[|RU[|{|CA["
-    b"|big5]|hex]|cp037]|iso2022_jp]|RU[Japanese]|TR[aa]C[Pass for ko]|\\HS\n|\\GE\n|STO 0 2 1 3 3\n"
-    b"|INI 0 1 12\n|SKI 0 3\n|PMABBREER\n|19\n|0\n|GI7\n"
-).split(b"|")  # fmt: skip
+    b"(|)|;|(;|[|]|\\|\n|B[aa]|W[ab]|B[]|W[tt]|AB[aa:bb]|AE[aa]|AW[ba]|PL[W]|SZ[2]|HA[9]|KM[|RU["
+    b"|{|CA[|big5]|hex]|cp037]|iso2022_jp]|RU[Japanese]|TR[aa]C[Pass for ko]|\\HS\n|\\GE\n"
+    b"|STO 0 2 1 3 3\n|INI 0 1 12\n|SKI 0 3\n|PMABBREER\n|19\n|0\n|GI7\n"
+).split(b"|")
 FRAGMENTS = st.lists(st.sampled_from(PIECES) | st.binary(max_size=3), max_size=30).map(b"".join)
 
 

@@ -65,6 +65,10 @@ def test_ngf_gives_the_players_komi_and_moves(load):
     assert record.game().moves == [Move(BLACK, (16, 3)), Move(WHITE, None), Move(BLACK, (0, 18))]
 
 
+def test_an_ngf_result_may_have_unbreakable_spaces(load):
+    assert load(NGF.replace("e loses by resign", "e\xa0wins by 2.5")).root.get("RE") == "W+2.5"
+
+
 def test_ngf_has_an_older_header(load):
     record = load(OLD_NGF)
     assert (record.width, record.komi, record.root.get("DT")) == (13, 0, "2006-09-05")
