@@ -51,7 +51,7 @@ def _result(operation: Operation, buffers: Buffers) -> Doubles:
             x = _read(operation.target, buffers)
             normed = _rms_norm(x, operation.epsilon, (3,))
             up, gate = (normed @ weights for weights in operation.up)
-            return x + (_activate(up, Activation.SILU) * gate) @ operation.down
+            return np.asarray(x + (_activate(up, Activation.SILU) * gate) @ operation.down)
 
 
 def _read(tensor: Tensor, buffers: Buffers) -> Doubles:
