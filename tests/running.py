@@ -1,8 +1,10 @@
 """Runs the `katacy` command in child processes."""
 
+import json
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 
 KATACY = [sys.executable, "-m", "katacy"]
 
@@ -23,13 +25,13 @@ def fatal_line(finished):
     return line
 
 
-class Gtp:
-    """`katacy gtp`, as a controller sees it."""
+class Engine:
+    """A subcommand that answers lines, as its client sees it."""
 
-    def __init__(self, model, settings="maxVisits=20"):
+    def __init__(self, model, settings="maxVisits=20", *flags):
         self._stderr = tempfile.TemporaryFile("w+")  # noqa: SIM115
         self.process = subprocess.Popen(
-            [*KATACY, "gtp", "-model", str(model), "-override-config", settings],
+            [*KATACY, self.subcommand, "-model", model, "-override-config", settings, *flags],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._stderr,
@@ -41,7 +43,10 @@ class Gtp:
 
     def __exit__(self, *_):
         self.process.kill()
-        self.process.communicate()
+        self.process.wait()
+        for pipe in (self.process.stdin, self.process.stdout):
+            with suppress(OSError):
+                pipe.close()
         self._stderr.close()
 
     def write(self, line):
@@ -52,6 +57,14 @@ class Gtp:
         line = self.process.stdout.readline()
         assert line, f"the engine ended: {self.stderr()}"
         return line.removesuffix("\n")
+
+    def stderr(self):
+        self._stderr.seek(0)
+        return self._stderr.read()
+
+
+class Gtp(Engine):
+    subcommand = "gtp"
 
     def read_reply(self):
         return "\n".join(iter(self.read_line, ""))
@@ -67,6 +80,36 @@ class Gtp:
             assert reply.startswith("="), f"{command}: {reply}"
         return reply[1:].strip()
 
-    def stderr(self):
-        self._stderr.seek(0)
-        return self._stderr.read()
+
+class Analyst(Engine):
+    subcommand = "analysis"
+
+    def send(self, *messages):
+        self.write("\n".join(map(json.dumps, messages)))
+
+    def read(self):
+        return json.loads(self.read_line(), parse_constant=_refuse_constant)
+
+    def ask(self, message):
+        self.send(message)
+        return self.read()
+
+    def read_until(self, wanted):
+        """The replies up to and with the first that is `wanted`."""
+        replies = [self.read()]
+        while not wanted(replies[-1]):
+            replies.append(self.read())
+        return replies
+
+    def is_quiet(self):
+        """Whether no reply is waiting."""
+        return self.ask({"id": "probe", "action": "query_version"})["id"] == "probe"
+
+
+def _refuse_constant(name):
+    raise AssertionError(f"{name} is not JSON")
+
+
+def query(id="q", **fields):
+    board = {"boardXSize": 7, "boardYSize": 7, "rules": "chinese"}
+    return {"id": id, **board, "moves": [["B", "C3"], ["W", "E4"]], **fields}

@@ -12,6 +12,7 @@ from katacy.core.errors import KatacyError
 
 SUBCOMMANDS = {
     "gtp": "play and analyse over the Go Text Protocol",
+    "analysis": "answer JSON queries, many positions at a time",
     "benchmark": "measure the search's speed, and recommend a thread count",
     "match": "play games between networks, settings and other GTP engines",
     "testgpuerror": "compare the chosen backend and precision with fp32",

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import sys
 import traceback
 from contextlib import suppress
@@ -19,6 +20,11 @@ def exit_now(status: int) -> NoReturn:
         with suppress(OSError, ValueError):
             stream.flush()
     os._exit(status)
+
+
+def end_on_sigterm() -> None:
+    """Without a handler, a container's first process would ignore the signal."""
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
 
 
 def fail(fault: BaseException) -> NoReturn:

@@ -27,6 +27,9 @@ class FlagParser(argparse.ArgumentParser):
         self.add("model", "a KataGo network file", type=Path, required=True, metavar="FILE")
         self.add_config_flags()
 
+    def add_human_flag(self) -> None:
+        self.add("human-model", "a second, human-style network", type=Path, metavar="FILE")
+
     def add_config_flags(self) -> None:
         many = {"action": "append", "default": []}
         self.add("config", "a config file; may be repeated", type=Path, metavar="FILE", **many)

@@ -1,7 +1,7 @@
 """From flags and settings to rules, games and a loaded network: what every subcommand needs."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +9,13 @@ from katacy.core.config import load_settings
 from katacy.core.errors import KatacyError
 from katacy.core.log import start_logging
 from katacy.core.machine import usable_cores
-from katacy.core.settings import Settings
+from katacy.core.settings import Settings, find_setting
 from katacy.game.game import Game
 from katacy.game.rules import Rules, parse_rules
 from katacy.game.vertex import Color, Move
 from katacy.neuralnet.backend import Backend
 from katacy.neuralnet.cpu_backend import CpuBackend
-from katacy.neuralnet.info import NetworkInfo
+from katacy.neuralnet.info import NetworkInfo, assumes_suicide
 from katacy.neuralnet.load import load_backend
 from katacy.neuralnet.metadata import parse_profile
 
@@ -45,6 +45,22 @@ def read_settings(configs: Iterable[Path], overrides: Iterable[str]) -> Settings
     for notice in notices:
         _log.warning("%s", notice)
     return settings
+
+
+def changed(settings: Settings, changes: Mapping[str, object]) -> Settings:
+    """Apply a controller's changes to a running engine's settings. Raises KatacyError."""
+    result = settings.updated(changes)
+    for setting in filter(None, map(find_setting, changes)):
+        if setting.startup_only:
+            raise KatacyError(f"{setting.name} is fixed once the engine runs: set it in the config")
+        if setting.name in CHECKS and result[setting.name] is not None:
+            CHECKS[setting.name](result[setting.name])
+    return result
+
+
+def announce(settings: Settings, message: str) -> None:
+    level = logging.WARNING if settings["startupPrintMessageToStderr"] else logging.INFO
+    _log.log(level, "%s", message)
 
 
 def rules_of(settings: Settings) -> Rules:
@@ -84,7 +100,7 @@ def new_game(
         first_player=first_player,
         prevent_cleanup=settings["preventCleanupPhase"],
         opening_moves_are_handicap=settings["assumeMultipleStartingBlackMovesAreHandicap"],
-        pass_alive_assumes_suicide=network is not None and network.pass_alive_assumes_suicide,
+        pass_alive_assumes_suicide=assumes_suicide(network, settings),
     )
 
 

@@ -46,6 +46,8 @@ RULES_SETTINGS = (
 
 GTP_SETTINGS = (
     Setting("defaultBoardSize", int, 19, "The size until told.", 2, 25, startup_only=True),
+    Setting("defaultBoardXSize", int, None, "Its width, if that differs.", 2, 25, startup_only=True),
+    Setting("defaultBoardYSize", int, None, "Its height, likewise.", 2, 25, startup_only=True),
     Setting(
         "ignoreGTPAndForceKomi",
         float,
@@ -56,12 +58,15 @@ GTP_SETTINGS = (
         startup_only=True,
     ),
     Setting("ponderingEnabled", bool, False, "Search during the opponent's turn."),
-    Setting("humanSLProfile", str, None, "Whom a human-style network imitates, such as `rank_5k`."),
-    Setting("analysisPVLen", int, 13, "Moves reported after the first in a variation.", 1, 1000),
+    _flag("ogsChatToStderr", False, "Print a line on each move, which gtp2ogs posts as chat."),
     Setting("analysisWideRootNoise", float, 0.04, "`wideRootNoise` for `kata-analyze`.", 0, 5),
     Setting(
         "analysisIgnorePreRootHistory", bool, True, "`ignorePreRootHistory` for `kata-analyze`."
     ),
+)
+
+ANALYSIS_SETTINGS = (
+    Setting("analysisPVLen", int, 13, "Moves reported after the first in a variation.", 1, 1000),
     Setting(
         "reportAnalysisWinratesAs",
         str,
@@ -69,6 +74,16 @@ GTP_SETTINGS = (
         "Whose point of view analysis takes.",
         choices=("SIDETOMOVE", "BLACK", "WHITE", "B", "W"),
     ),
+    Setting(
+        "numAnalysisThreads",
+        int,
+        None,
+        "The most positions that `katacy analysis` searches at once. Unset, it chooses.",
+        low=1,
+        high=16384,
+        startup_only=True,
+    ),
+    _flag("warnUnusedFields", True, "Warn of a query's unknown fields."),
 )
 
 LOG_SETTINGS = (
@@ -77,6 +92,9 @@ LOG_SETTINGS = (
     _text("logDirDated", None, "The same, in a subfolder for each day."),
     _flag("logToStderr", False, "Write the log to stderr too."),
     _flag("logAllGTPCommunication", False, "Log every command and reply."),
+    _flag("logAllRequests", False, "Log every JSON query."),
+    _flag("logAllResponses", False, "Log every JSON reply."),
+    _flag("logErrorsAndWarnings", True, "Log the replies that refuse a query or warn of it."),
     _flag("logSearchInfo", False, "Log the best candidates for each move that we play."),
     _flag("startupPrintMessageToStderr", True, "Print the banner and the ready line to stderr."),
 )
@@ -85,5 +103,6 @@ ENGINE_SETTINGS: dict[str, tuple[Setting, ...]] = {
     "Backend": BACKEND_SETTINGS,
     "Rules": RULES_SETTINGS,
     "GTP": GTP_SETTINGS,
+    "Analysis": ANALYSIS_SETTINGS,
     "Log": LOG_SETTINGS,
 }

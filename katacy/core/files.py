@@ -27,7 +27,7 @@ def read_lines(path: Path, what: str, limit_mb: int) -> list[str]:
         raise KatacyError(f"cannot read the {what} {path}: {reason(fault)}") from None
     if len(data) > limit_mb * 2**20:
         raise KatacyError(f"{path} is over {limit_mb} MB, too large for a {what}: check the path")
-    encoding = _encoding_of(data)
+    encoding = encoding_of(data)
     text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
     if "\0" in text:
         raise KatacyError(f"{path} is not text, so it is no {what}: check the path")
@@ -35,7 +35,8 @@ def read_lines(path: Path, what: str, limit_mb: int) -> list[str]:
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 
-def _encoding_of(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
+    """Which form of Unicode text that begins so is in."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding

@@ -4,18 +4,18 @@ from fnmatch import fnmatchcase
 
 NEEDLESS = (
     "cuda* rocm* opencl* trt* metal* openvino* onnx* gpuToUse* deviceToUse* useNHWC* "
-    "inputsUseNHWC* numEigenThreadsPerModel numNNServerThreadsPerModel numAnalysisThreads "
+    "inputsUseNHWC* numEigenThreadsPerModel numNNServerThreadsPerModel minPlayoutsPerThread "
     "nnMaxBatchSize nnMutexPoolSizePowerOfTwo mutexPoolSize nodeTableShardsPowerOfTwo "
     "maxBoard*SizeForNNBuffer requireMaxBoardSize gtpForceMaxNNSize homeDataDir "
-    "logAllRequests logAllResponses logErrorsAndWarnings logSearchInfoForChosenMove logToStdout "
-    "logTimeStamp warnUnusedFields"
+    "logSearchInfoForChosenMove logToStdout logTimeStamp logConfigContents forDeterministicTesting"
 )
 """Keys that tune KataGo's own backends, tables and logs, and leave its play as it is."""
 
 UNSUPPORTED = (
-    "autoAvoidRepeat* avoidSgf* avoidMYTDaggerHack avoidRepeatedPatternUtility delayMove* "
-    "humanSL*Prob* humanSLChosenMove* humanSLCpuct* useEvalCache evalCacheMinVisits "
-    "ogsChatToStderr"
+    "autoAvoidRepeat* avoidSgf* avoidMYTDaggerHack avoidRepeatedPatternUtility useEvalCache "
+    "evalCacheMinVisits graphSearchCatchUp* useNonBuggyLcb whiteBonusPerHandicapStone "
+    "midgameTimeFactor midgameTurnPeakTime endgameTurnTimeDecay obviousMoves* "
+    "treeReuseCarryOverTimeFactor debugSkipNeuralNet"
 )
 """Keys that change what KataGo does. Giving one earns a notice."""
 

@@ -99,6 +99,13 @@ NETWORK_INPUTS = (
     ),
     _flag("ignorePreRootHistory", False, "Hide the order of the game's moves from the network."),
     _flag("ignoreAllHistory", False, "Hide the order of the search's moves too."),
+    Setting(
+        "alwaysComputePassAliveUnderSuicideRules",
+        str,
+        "auto",
+        "Find pass-alive areas as if suicide were legal. `auto` does as the network's file says.",
+        choices=_AUTO,
+    ),
     _flag("enablePassingHacks", True, "Hide that a losing pass ends the game; cap its prior."),
 )
 
@@ -183,15 +190,40 @@ PLAY = (
     _flag("fillDameBeforePass", True, "Under territory scoring, fill neutral points first."),
     Setting("cleanupBeforePass", str, "auto", "Capture dead stones first.", choices=_AUTO),
     Setting("friendlyPass", str, "auto", "Answer a pass once nothing is left.", choices=_AUTO),
-    _real(
+    Setting(
         "dynamicPlayoutDoublingAdvantageCapPerOppLead",
+        float,
         0.045,
-        0,
-        0.5,
         "In a handicap game, the most `playoutDoublingAdvantage` for each point of the handicap.",
+        low=0,
+        high=0.5,
+        startup_only=True,
     ),
     _flag("antiMirror", False, "Counter an opponent who mirrors our moves."),
     Setting("genmoveAntiMirror", bool, None, "That in play. Unset, `antiMirror` if set, or true."),
+    _real("delayMoveScale", 0.0, 0, 1e4, "Wait about this many seconds more; longer for rare moves."),
+    _real("delayMoveMax", 1e6, 0, 1e6, "The longest such wait. A clock limits it too."),
+)
+
+HUMAN_SEARCH = (
+    Setting("humanSLProfile", str, None, "Whom a human-style network imitates, such as `rank_5k`."),
+    *(
+        _real(f"humanSL{place}ExploreProb{kind}", 0.0, 0, 1, f"The share of {whose}, {effect}.")
+        for place, whose in (
+            ("Root", "the root's visits chosen by the human policy"),
+            ("Pla", "our later moves chosen by it"),
+            ("Opp", "the opponent's moves chosen by it"),
+        )
+        for kind, effect in (("Weightless", "not counted above"), ("Weightful", "counted above"))
+    ),
+    _real("humanSLCpuctExploration", 1.0, 0, 1000, "The weight of exploration in those choices."),
+    _real("humanSLCpuctPermanent", 0.0, 0, 1000, "A part of it that does not fade with visits."),
+)
+
+HUMAN_CHOICE = (
+    _real("humanSLChosenMoveProp", 0.0, 0, 1, "The human policy's share in the choice of a move."),
+    _flag("humanSLChosenMoveIgnorePass", False, "Leave passing to the search alone."),
+    _real("humanSLChosenMovePiklLambda", 1e9, 0, 1e9, "The loss of utility that divides odds by e."),
 )
 
 SEARCH_SETTINGS: dict[str, tuple[Setting, ...]] = {
@@ -205,4 +237,5 @@ SEARCH_SETTINGS: dict[str, tuple[Setting, ...]] = {
     "The root": ROOT,
     "Choosing a move": MOVE_CHOICE,
     "Playing a game": PLAY,
+    "Human-style play": HUMAN_SEARCH + HUMAN_CHOICE,
 }

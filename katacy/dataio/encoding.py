@@ -4,7 +4,7 @@ import codecs
 import re
 from itertools import islice
 
-from katacy.core.files import _encoding_of as unicode_encoding_of
+from katacy.core.files import encoding_of as unicode_encoding_of
 from katacy.dataio.sgf_syntax import count_fitting_values, decode_each_value
 
 _DECLARATION = re.compile(

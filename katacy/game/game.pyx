@@ -205,6 +205,10 @@ cdef class Game:
         return self.played.copy()
 
     @property
+    def pass_alive_assumes_suicide(self):
+        return bool(self.position.rules.pass_alive_assumes_suicide)
+
+    @property
     def phase(self):
         """0, or 1 and 2 for the cleanup phases of territory scoring."""
         return self.position.phase

@@ -40,6 +40,7 @@ cdef struct Request:
 cdef class Evaluator:
     cdef readonly Backend backend
     cdef readonly Arena arena  # For the trees of every search that uses this evaluator.
+    cdef readonly Evaluator human  # Or None.
     cdef Batcher batcher
     cdef Cache cache
     cdef Scales scales
@@ -47,6 +48,7 @@ cdef class Evaluator:
     cdef int fixed_symmetry  # Or -1, to choose by the key and the seed.
     cdef uint64_t seed
 
+    cdef attach(self, Backend backend, object settings, object cache_bytes)
     cdef Recipe recipe(self, object settings, object player, int area) except *
     cdef Hash key_of(self, const Position* position, const Recipe* recipe) noexcept nogil
     cdef int symmetry_for(self, Hash key) noexcept nogil
@@ -57,5 +59,9 @@ cdef class Evaluator:
     cdef Fault run(self, Request* requests, int count) noexcept nogil
     cdef bint interpret(self, Request* request) noexcept nogil
     cdef void store(self, const Request* request, Output* output) noexcept nogil
+    cdef Fault look_up(
+        self, Request* request, Encoder encoder, const Position* position, const Recipe* recipe,
+        Output* output,
+    ) noexcept nogil
     cdef object error_for(self, Fault fault)
     cdef list evaluate_roots(self, list games, list symmetries, object settings)

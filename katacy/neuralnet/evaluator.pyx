@@ -14,7 +14,7 @@ from katacy.neuralnet.backend cimport (
     OPTIMISTIC_PASS_POLICY, OPTIMISTIC_POLICY, OWNERSHIP, PASS_POLICY, POINT_OUTPUTS, POLICY,
 )
 from katacy.neuralnet.batcher cimport MAX_BATCH
-from katacy.neuralnet.cache cimport close_cache, forget_all, open_cache, remember
+from katacy.neuralnet.cache cimport close_cache, forget_all, open_cache, recall, remember
 from katacy.neuralnet.features cimport default_options, input_key
 from katacy.neuralnet.outputs cimport (
     add_uncertainty, fast_tanh, pack_prior, to_policy, to_verdict,
@@ -29,6 +29,7 @@ from katacy.core.machine import usable_memory_bytes
 from katacy.core.random import seed_from
 from katacy.game.vertex import parse_color
 from katacy.neuralnet.evaluation import Evaluation
+from katacy.neuralnet.info import assumes_suicide
 from katacy.neuralnet.metadata import parse_profile
 
 cdef int64_t ENTRY_BYTES = 1200  # Of the cache, on 19x19.
@@ -38,10 +39,21 @@ cdef int64_t ENTRY_BYTES = 1200  # Of the cache, on 19x19.
 cdef class Evaluator:
     """One network, for any number of threads and searches, with their memory budget.
 
-    The cache gets at most a quarter of `maxMemoryMB`, and the trees the rest.
+    The cache gets at most a quarter of `maxMemoryMB`, and the trees the rest. A second,
+    human-style network becomes the evaluator `human`, with half of the cache and no trees.
     """
 
-    def __init__(self, Backend backend not None, settings):
+    def __init__(self, Backend backend not None, settings, Backend human_backend=None):
+        budget = (settings["maxMemoryMB"] or 0) * 10**6 or usable_memory_bytes() // 4
+        cache_bytes = int(min(ENTRY_BYTES * pow(2, settings["nnCacheSizePowerOfTwo"]), budget // 4))
+        self.arena = Arena(budget - cache_bytes)
+        if human_backend is not None:
+            cache_bytes //= 2
+            self.human = Evaluator.__new__(Evaluator)
+            self.human.attach(human_backend, settings, cache_bytes)
+        self.attach(backend, settings, cache_bytes)
+
+    cdef attach(self, Backend backend, object settings, object cache_bytes):
         self.backend = backend
         self.batcher = Batcher(backend)
         self.version = backend.info.version
@@ -52,11 +64,8 @@ cdef class Evaluator:
         self.seed = seed_from(
             settings["nnRandSeed"] or settings["searchRandSeed"] or secrets.token_hex()
         )
-        budget = (settings["maxMemoryMB"] or 0) * 10**6 or usable_memory_bytes() // 4
-        cache_bytes = min(ENTRY_BYTES * pow(2, settings["nnCacheSizePowerOfTwo"]), budget // 4)
-        if not open_cache(&self.cache, int(cache_bytes)):
+        if not open_cache(&self.cache, cache_bytes):
             raise self.error_for(OUT_OF_MEMORY)
-        self.arena = Arena(budget - int(cache_bytes))
 
     def __dealloc__(self):
         close_cache(&self.cache)
@@ -70,9 +79,22 @@ cdef class Evaluator:
     def batches(self):
         return self.batcher.batches
 
+    def batch_size(self, int width, int height):
+        """How many positions of this size the backend likes at once."""
+        return self.batcher.batch_size(width, height)
+
+    def human_for(self, settings):
+        """The human-style evaluator, if there is one and it has the profile that it needs."""
+        if self.human is not None:
+            if settings["humanSLProfile"] or not self.human.backend.info.uses_metadata:
+                return self.human
+        return None
+
     def clear_cache(self):
         with nogil:
             forget_all(&self.cache)
+        if self.human is not None:
+            self.human.clear_cache()
 
     def evaluate(self, game, settings, *, symmetry=0, optimism=None):
         """The network's own view of a game's position, never from the cache.
@@ -144,7 +166,7 @@ cdef class Evaluator:
         recipe.inputs.playout_doubling_advantage = advantage
         recipe.inputs.white_draw_value = settings["drawEquivalentWinsForWhite"]
         recipe.inputs.passing_hacks = settings["enablePassingHacks"]
-        recipe.inputs.pass_alive_assumes_suicide = info.pass_alive_assumes_suicide
+        recipe.inputs.pass_alive_assumes_suicide = assumes_suicide(info, settings)
         if settings["ignoreAllHistory"]:
             recipe.inputs.max_history = 0
         recipe.optimism = 0 if info.uses_metadata else settings["policyOptimism"]
@@ -238,6 +260,20 @@ cdef class Evaluator:
                 <int>(request.white_ownership[i] * 127 + <float>128.5) - 128
             )
         remember(&self.cache, request.key, area, output)
+
+    cdef Fault look_up(
+        self, Request* request, Encoder encoder, const Position* position, const Recipe* recipe,
+        Output* output,
+    ) noexcept nogil:
+        """Fill `output` from the cache, or else from the network at once, using `request`."""
+        cdef Hash key = self.key_of(position, recipe)
+        if recall(&self.cache, key, position.board.width * position.board.height, output):
+            return NO_FAULT
+        self.prepare(request, encoder, position, recipe, key, self.symmetry_for(key))
+        cdef Fault fault = self.run(request, 1)
+        if not fault:
+            self.store(request, output)
+        return fault
 
     cdef object error_for(self, Fault fault):
         if fault == OUT_OF_MEMORY:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from katacy.core.settings import Settings
+
 
 @dataclass(frozen=True)
 class Multipliers:
@@ -27,3 +29,11 @@ class NetworkInfo:
     """Whether it is a human-style network, which takes a player profile as input."""
     pass_alive_assumes_suicide: bool = False
     """Whether it expects pass-alive areas computed as if suicide were always legal."""
+
+
+def assumes_suicide(network: NetworkInfo | None, settings: Settings) -> bool:
+    """Whether to compute pass-alive areas as if suicide were legal."""
+    choice: str = settings["alwaysComputePassAliveUnderSuicideRules"]
+    if choice == "auto":
+        return network is not None and network.pass_alive_assumes_suicide
+    return choice == "true"

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from katacy.game.vertex import Color, Vertex
+from katacy.neuralnet.evaluation import Evaluation
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class MoveAnalysis:
     """The principal variation, starting with `move`."""
     pv_visits: tuple[int, ...]
     pv_edge_visits: tuple[int, ...]
+    human_prior: float | None = None
     symmetry_of: Vertex = None
     """The searched move that these figures are mirrored from, if they are."""
     ownership: NDArray[np.float32] | None = None
@@ -65,5 +67,7 @@ class Analysis:
     moves: tuple[MoveAnalysis, ...]
     playouts: int
     """The visits that this search added to those it inherited."""
+    human: Evaluation | None = None
+    """The human-style network's opinion of the root. Unlike the rest, its values are White's."""
     ownership: NDArray[np.float32] | None = None
     ownership_stdev: NDArray[np.float32] | None = None

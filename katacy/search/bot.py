@@ -1,5 +1,6 @@
 """A player: a search, with the clock, the course of the game and good manners around it."""
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from katacy.search import judgment, passing, scoring
 from katacy.search.analysis import Analysis
 from katacy.search.choice import choose_move, draw
 from katacy.search.clock import Clock
+from katacy.search.human import hesitation_s
 from katacy.search.limits import Limits
 from katacy.search.points import index_of, move_at
 from katacy.search.root import Restriction, avoided_depths
@@ -33,6 +35,8 @@ class Decision:
     analysis: Analysis
     playout_doubling_advantage: float
     """That of the player who moves."""
+    delay_s: float
+    """How long to hold the move back, to seem to think it over."""
 
 
 @dataclass(frozen=True)
@@ -42,10 +46,11 @@ class _Turn:
     restrictions: Sequence[Restriction]
     deadline_s: float
     may_pass_back: bool
+    on_clock: bool
 
 
 class Bot:
-    """Use `search` to wait for, stop or read what `think` and `ponder` start."""
+    """Use `search` to stop or read what `think` and `ponder` start."""
 
     def __init__(self, evaluator: Evaluator, timer: Timer | None = None) -> None:
         self.search = Search(evaluator, timer)
@@ -81,7 +86,7 @@ class Bot:
             limits = replace(limits, seconds=min(limits.seconds, DEFAULT_SECONDS))
         may_pass_back = passing.may_pass_back(game, settings)
         deadline_s = started_s + limits.seconds
-        turn = _Turn(game.copy(), settings, restrictions, deadline_s, may_pass_back)
+        turn = _Turn(game.copy(), settings, restrictions, deadline_s, may_pass_back, bool(clock))
         limits = limits.scaled(judgment.effort(game, settings, recent))
         if may_pass_back:  # Leave time to look into that.
             limits = replace(limits, seconds=min(limits.seconds, (deadline_s - started_s) / 2))
@@ -95,25 +100,32 @@ class Bot:
         )
         self._turn = turn
 
+    def wait(self, timeout_s: float) -> bool:
+        """Return whether, within that time, the search has ended or its deadline has come."""
+        assert self._turn is not None, "wait follows think"
+        left_s = self._turn.deadline_s - self.search.timer.now()
+        return self.search.wait(min(timeout_s, left_s)) or left_s <= timeout_s
+
     def decide(self) -> Decision:
         """Wait for the search that `think` began, at most until its deadline, and choose."""
         assert self._turn is not None, "decide follows think"
         turn, game, settings = self._turn, self._turn.game, self._turn.settings
         try:
-            self.search.wait(turn.deadline_s - self.search.timer.now())
+            self.wait(math.inf)
         finally:
             self.search.stop(wait=False)
         while not self.search.visits and not self.search.wait(0.002):
             pass  # There is no move without the root's evaluation.
         analysis = self._analysis(turn, 0)
-        if not analysis.moves:
+        if not analysis.moves or (analysis.human and settings["humanSLChosenMoveProp"]):
             analysis = self._analysis(turn, game.width * game.height + 1)
         move = choose_move(analysis, game, settings, position_generator(game, settings, "move"))
         move = self._with_manners(turn, analysis, move)
         self._recent[game.player][len(game.moves)] = 2 * analysis.root.winrate - 1
         recent = self._recent_values(game, with_this_turn=True)
         resigns = judgment.should_resign(game, settings, recent, analysis.root.lead)
-        return Decision(move, resigns, analysis, self._advantage[game.player])
+        delay_s = self._delay_s(turn, analysis, move)
+        return Decision(move, resigns, analysis, self._advantage[game.player], delay_s)
 
     def choose_move(
         self,
@@ -172,6 +184,13 @@ class Bot:
         analysis = self.search.analysis(ownership=turn.may_pass_back, min_moves=min_moves)
         assert analysis is not None
         return analysis
+
+    def _delay_s(self, turn: _Turn, analysis: Analysis, move: Vertex) -> float:
+        source = analysis.human or analysis
+        prior = source.pass_policy if move is None else float(source.policy[move[1], move[0]])
+        random = position_generator(turn.game, turn.settings, "delay")
+        left_s = turn.deadline_s - self.search.timer.now() if turn.on_clock else math.inf
+        return max(min(hesitation_s(prior, turn.settings, random), left_s), 0)
 
     def _recent_values(self, game: Game, *, with_this_turn: bool = False) -> list[float]:
         """The mover's values so far. Those of turns that were undone are dropped."""

@@ -1,9 +1,12 @@
-"""The root and its moves as read from the graph, for the player to move at the root."""
+"""A node and its moves as read from the graph, for the player to move there."""
 
 from typing import NamedTuple
 
 from katacy.game.vertex import Vertex
 from katacy.search.analysis import Values
+
+Line = tuple[tuple[Vertex, int, int], ...]
+"""A principal variation: moves, with the visits of their nodes and of their edges."""
 
 
 class Branch(NamedTuple):
@@ -17,8 +20,7 @@ class Branch(NamedTuple):
     """With the root's bonus for the move."""
     margin: float
     """From `utility` down to its lower confidence bound."""
-    line: tuple[tuple[Vertex, int, int], ...]
-    """The principal variation: moves, with the visits of their nodes and of their edges."""
+    line: Line
 
 
 class Trunk(NamedTuple):

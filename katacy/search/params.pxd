@@ -49,6 +49,14 @@ cdef struct Params:  # The settings that playouts read, under their own names.
     bint useLcbForSelection
     double lcbStdevs
     double minVisitPropForLCB
+    double humanSLRootExploreProbWeightless
+    double humanSLRootExploreProbWeightful
+    double humanSLPlaExploreProbWeightless
+    double humanSLPlaExploreProbWeightful
+    double humanSLOppExploreProbWeightless
+    double humanSLOppExploreProbWeightful
+    double humanSLCpuctExploration
+    double humanSLCpuctPermanent
 
 
 cdef struct Context:  # Constant during a search.
@@ -60,8 +68,10 @@ cdef struct Context:  # Constant during a search.
     bint restricted  # Whether `avoid_until` has anything.
     bint mirrored  # Whether the opponent is mirroring, and we counter it.
     bint keeps_ownership
+    bint imitates  # Whether some choices follow the human policy.
     const float* score_table  # See `score_value`.
     float merit_table[MERIT_STEPS + 2]  # See `merit`.
     uint16_t root_priors[MAX_MOVES]  # Packed, in policy order; 0 for a move not to be searched.
+    uint16_t root_human_priors[MAX_MOVES]  # Likewise, if `imitates`.
     float root_bonus[MAX_POINTS]  # Points for White that each root move is thought to gain.
     uint16_t avoid_until[3][MAX_POINTS]  # The first depth at which a player may try each move.

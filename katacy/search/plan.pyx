@@ -20,6 +20,8 @@ import functools
 import numpy as np
 
 from katacy.game.vertex import Color
+from katacy.search.human import explores_as_human
+from katacy.search.points import policy_of
 
 cdef enum:
     REFRESHED_SHARE = 2048  # Rebuild at once the nodes with this fraction of the root's visits.
@@ -86,6 +88,8 @@ cdef class Plan:
         tree.epoch += 1
         context.epoch = tree.epoch
         self.describe_root(root)
+        if root.human is not None and explores_as_human(settings):
+            self.describe_human(root, settings)
         self.plant_root(root.evaluation)
 
     cdef describe_root(self, object root):
@@ -104,6 +108,14 @@ cdef class Plan:
         context.mirrored = root.mirrored
         if context.mirrored:
             expect_mirroring(position, 0, context.root_priors)
+
+    cdef describe_human(self, object root, object settings):
+        area = self.game.width * self.game.height
+        self.context.imitates = True
+        for player in Color:
+            self.human_recipes[<int>player] = self.evaluator.human.recipe(settings, player, area)
+        for index, prior in enumerate(policy_of(root.human).tolist()):
+            self.context.root_human_priors[index] = pack_prior(prior) if prior >= 0 else 0
 
     cdef plant_root(self, object evaluation):
         cdef Context* context = &self.context

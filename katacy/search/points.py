@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from katacy.game.game import Game
 from katacy.game.vertex import Vertex
+from katacy.neuralnet.evaluation import Evaluation
+from katacy.search.analysis import Analysis
 
 Mask = NDArray[np.bool_]
 Floats = NDArray[np.floating[Any]]
@@ -19,6 +21,11 @@ def index_of(game: Game, move: Vertex) -> int:
 def move_at(game: Game, index: int) -> Vertex:
     y, x = divmod(int(index), game.width)
     return None if y == game.height else (x, y)
+
+
+def policy_of(evaluation: Evaluation | Analysis) -> Floats:
+    """The priors in policy order, NaN for an illegal move."""
+    return np.append(evaluation.policy, evaluation.pass_policy).astype(float)
 
 
 def images(game: Game, symmetry: int) -> NDArray[np.intp]:

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from katacy.core.settings import Settings
+from katacy.game.rules import Scoring
 from katacy.game.vertex import Vertex
 from katacy.search.analysis import Analysis, MoveAnalysis, Values
-from katacy.search.branches import Branch, Trunk
+from katacy.search.branches import Branch, Line, Trunk
 from katacy.search.choice import earned_weights, selection_values, without_least
+from katacy.search.human import with_human_choice
 from katacy.search.plan import Plan
 from katacy.search.points import images, index_of, move_at
 from katacy.search.root import Root
@@ -36,12 +38,15 @@ class Reporter:
         ownership: bool,
         moves_ownership: bool,
     ) -> Analysis:
-        trunk = read_trunk(self.plan, pv_length)
+        trunk = read_trunk(self.plan, pv_length, [])
+        assert trunk is not None
         weights = earned_weights(trunk, self.root, self.settings)
         values = selection_values(trunk, weights, self.settings)
         moves = list(map(self._describe, trunk.branches, values))
         moves += islice(self._untried(trunk), max(min_moves - len(moves), 0))
-        moves.sort(key=lambda m: (m.edge_visits == 0, -m.selection_value, -m.edge_visits, -m.prior))
+        if moves and self.root.human and self.settings["humanSLChosenMoveProp"]:
+            moves = with_human_choice(moves, self.settings)
+        moves.sort(key=lambda m: (-m.selection_value, -m.edge_visits, -m.values.visits, -m.prior))
         mean, stdev = self._ownership([]) if ownership else (None, None)
         evaluation = self.root.evaluation
         return Analysis(
@@ -55,12 +60,13 @@ class Reporter:
             pass_policy=evaluation.pass_policy,
             moves=tuple(islice(self._with_twins(moves, moves_ownership), max_moves)),
             playouts=trunk.values.visits - self.inherited_visits,
+            human=self.root.human,
             ownership=mean,
             ownership_stdev=stdev,
         )
 
     def _describe(self, branch: Branch, selection_value: float) -> MoveAnalysis:
-        pv, visits, edge_visits = zip(*branch.line, strict=True)
+        pv, visits, edge_visits = zip(*self._within_phase(branch.line), strict=True)
         winrate_per_utility = self.settings["winLossUtilityFactor"] / (2 * self._max_utility)
         return MoveAnalysis(
             move=branch.move,
@@ -74,7 +80,27 @@ class Reporter:
             pv=pv,
             pv_visits=visits,
             pv_edge_visits=edge_visits,
+            human_prior=self._human_prior(branch.move),
         )
+
+    def _within_phase(self, line: Line) -> Line:
+        """Cut a variation where it would enter a cleanup phase that the game will not have."""
+        game = self.root.game
+        has_cleanup = game.rules.scoring == Scoring.TERRITORY
+        if has_cleanup and game.prevent_cleanup and any(move is None for move, _, _ in line):
+            game = game.copy()
+            for length, (move, _, _) in enumerate(line, 1):
+                if move is None and game.pass_ends_phase:
+                    return line[:length]
+                game.play(game.player, move)
+                if game.is_stopped:  # By a cycle.
+                    return line[:length]
+        return line
+
+    def _human_prior(self, move: Vertex) -> float | None:
+        if (human := self.root.human) is None:
+            return None
+        return human.pass_policy if move is None else float(human.policy[move[1], move[0]])
 
     @property
     def _max_utility(self) -> float:
@@ -129,6 +155,7 @@ class Reporter:
             move,
             move=pv[0],
             pv=pv,
+            human_prior=self._human_prior(pv[0]),
             symmetry_of=move.move,
             ownership=turn(move.ownership),
             ownership_stdev=turn(move.ownership_stdev),

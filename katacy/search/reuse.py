@@ -7,13 +7,14 @@ from katacy.core import search_settings as rows
 from katacy.core.settings import Settings
 from katacy.game.game import Game
 from katacy.game.vertex import Vertex
+from katacy.search.human import explores_as_human
 from katacy.search.mirroring import is_mirroring
 from katacy.search.root import Restriction
 
 _BUILT_INTO_NODES = (
     *(row.name for row in rows.NETWORK_INPUTS + rows.UTILITY + rows.SELECTION + rows.BACKUP),
     "conservativePass",
-    "humanSLProfile",
+    *(row.name for row in rows.HUMAN_SEARCH),
 )
 
 
@@ -40,6 +41,8 @@ class Premises:
             return None
         # Restrictions and mirroring depend on depth, and passes mean something else at the root.
         if played and (new.restrictions or new._mirrored() or new.game.pass_ends_phase):
+            return None
+        if played and explores_as_human(new.settings, ["ful"]):  # Its shares depend on depth too.
             return None
         if any(move.vertex is None for move in played):
             return None

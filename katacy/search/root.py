@@ -16,7 +16,7 @@ from katacy.neuralnet.evaluation import Evaluation
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.search.endgame import ending_bonus, useless_moves
 from katacy.search.mirroring import center_bonus, is_mirroring
-from katacy.search.points import Floats, Mask, images, index_of
+from katacy.search.points import Floats, Mask, images, index_of, policy_of
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Root:
     symmetries: list[int]
     """Those under which only one move of each set is searched."""
     mirrored: bool
+    human: Evaluation | None
 
     @property
     def ownership(self) -> Floats:
@@ -61,7 +62,7 @@ def prepare_root(
     random: Generator,
 ) -> Root:
     evaluation = _mean(evaluator.evaluate_root(game, settings))
-    policy = np.append(evaluation.policy, evaluation.pass_policy).astype(float)
+    policy = policy_of(evaluation)
     searched = policy >= 0
     policy[searched] = _shaped(policy[searched], game, settings, random)
     if game.player in avoid_until:
@@ -75,7 +76,9 @@ def prepare_root(
     if mirrored := settings["antiMirror"] and is_mirroring(game):
         bonus += center_bonus(game)
     priors = np.where(searched, policy, -1.0)
-    return Root(game, evaluation, priors, bonus, avoid_until, symmetries, mirrored)
+    imitator = evaluator.human_for(settings)
+    human = None if imitator is None else _mean(imitator.evaluate_root(game, settings))
+    return Root(game, evaluation, priors, bonus, avoid_until, symmetries, mirrored, human)
 
 
 def avoided_depths(

@@ -11,24 +11,29 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from katacy.core.errors import KatacyError
 from katacy.core.machine import usable_cores
 from katacy.core.random import Generator
 from katacy.core.settings import Settings
 from katacy.core.sync import Timer
 from katacy.game.game import Game
-from katacy.game.vertex import Color
+from katacy.game.vertex import Color, Vertex
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.search.analysis import Analysis
+from katacy.search.branches import Trunk
 from katacy.search.limits import Limits
 from katacy.search.pace import Pace
 from katacy.search.plan import Plan
 from katacy.search.report import Reporter
 from katacy.search.reuse import Premises
 from katacy.search.root import Restriction, avoided_depths, prepare_root
+from katacy.search.snapshot import read_trunk
 from katacy.search.tree import Tree
 from katacy.search.worker import Worker
 
 __all__ = ["Restriction", "Search"]
+
+Job = Callable[[], None]
 
 _WAIT_SLICE_S = 0.1  # On Windows, Ctrl-C does not interrupt a wait.
 _SEARCHES: "weakref.WeakSet[Search]" = weakref.WeakSet()
@@ -66,11 +71,13 @@ class Search:
         endless: bool = False,
         limits: Limits | None = None,
         started_s: float | None = None,
+        on_end: Job | None = None,
     ) -> None:
         """Stop any running search, and begin one for the player to move in a copy of `game`.
 
         It obeys `limits` if given, or else the settings' limits unless it is `endless`. Time counts
-        from `started_s` on `timer`, by default now. Maps of ownership need `ownership`.
+        from `started_s` on `timer`, by default now. Maps of ownership need `ownership`. The search's
+        thread calls `on_end` once `wait` would no longer block.
         """
         started_s = self.timer.now() if started_s is None else started_s
         limits = limits or (Limits() if endless else Limits.of(settings))
@@ -81,7 +88,8 @@ class Search:
         self._retire()
         job = partial(self._search, premises, avoid_until, limits, started_s)
         self._pace = Pace(self.timer)
-        self._ended = self._launch(job)
+        self._ended = threading.Event()
+        self._launch(job, self._ended, on_end)
 
     def wait(self, timeout_s: float | None = None) -> bool:
         """Return whether the search has ended in that time. Raises KatacyError after a fault."""
@@ -139,6 +147,17 @@ class Search:
             options = (pv_length, min_moves, max_moves, ownership, moves_ownership)
             return self._reporter.analysis(*options)
 
+    def trunk(self, line: Sequence[Vertex], pv_length: int = 15) -> Trunk | None:
+        """The node that these moves lead to from the root, if the search has been there."""
+        with self._reading:
+            return self._reporter and read_trunk(self._reporter.plan, pv_length, line)
+
+    @property
+    def game(self) -> Game | None:
+        """The position at the root, once it has been evaluated."""
+        with self._reading:
+            return self._reporter.root.game.copy() if self._reporter else None
+
     def clear(self) -> None:
         """Stop, and forget the tree."""
         self._retire()
@@ -172,13 +191,14 @@ class Search:
         if self._error:
             self._premises = self._error = None
 
-    def _launch(self, job: Callable[[], None]) -> threading.Event:
-        """Run `job` in a thread, and return the event of its end."""
-        ended = threading.Event()
-        threading.Thread(target=self._guard, args=(job, ended), daemon=True).start()
-        return ended
+    def _launch(self, job: Job, ended: threading.Event, on_end: Job | None = None) -> None:
+        try:
+            threading.Thread(target=self._guard, args=(job, ended, on_end), daemon=True).start()
+        except RuntimeError:
+            ended.set()
+            raise KatacyError("cannot start a thread: set a lower numSearchThreads") from None
 
-    def _guard(self, job: Callable[[], None], ended: threading.Event) -> None:
+    def _guard(self, job: Job, ended: threading.Event, on_end: Job | None) -> None:
         """Any exception ends the search, and `wait` raises it."""
         try:
             job()
@@ -187,6 +207,8 @@ class Search:
             self._pace.stop()
         finally:
             ended.set()
+            if on_end:
+                on_end()
 
     def _search(
         self,
@@ -222,11 +244,12 @@ class Search:
             ]
         )
 
-    def _run_together(self, jobs: list[Callable[[], None]]) -> None:
+    def _run_together(self, jobs: list[Job]) -> None:
         ends = []
         try:
             for job in jobs[1:]:
-                ends.append(self._launch(job))
+                ends.append(threading.Event())
+                self._launch(job, ends[-1])
             jobs[0]()
         except Exception:
             self._pace.stop()

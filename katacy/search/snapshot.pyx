@@ -17,12 +17,15 @@ from katacy.search.analysis import Values
 from katacy.search.branches import Branch, Trunk
 
 
-def read_trunk(Plan plan not None, int pv_length):
-    """The root and its moves, each with a principal variation of at most `pv_length` moves."""
+def read_trunk(Plan plan not None, int pv_length, vertices):
+    """The node that `vertices` lead to, if it has a visit, and its moves with their variations."""
+    cdef vector[int] moves = [plan.game.point_of(vertex) for vertex in vertices]
+    cdef Node* node
     with nogil:
         plan.tree.shape.lock()
+        node = node_after(plan.tree.root, moves)
     try:
-        return trunk_of(plan, pv_length)
+        return trunk_of(plan, node, pv_length) if node and node.stats.read().visits else None
     finally:
         plan.tree.shape.unlock()
 
@@ -32,15 +35,14 @@ def read_ownership(Plan plan not None, root_map, vertices):
 
     `root_map` is the network's for the root, and stands in where nodes have none.
     """
-    cdef int area = root_map.size, index
+    cdef int area = root_map.size
     cdef vector[float] sums = vector[float](2 * area)
-    cdef Node* node = plan.tree.root
+    cdef Node* node
     cdef double rest = 1
     cdef vector[int] moves = [plan.game.point_of(vertex) for vertex in vertices]
     with nogil:
         plan.tree.shape.lock()
-        for index in range(<int>moves.size()):
-            node = child_after(node, moves[index]) if node else NULL
+        node = node_after(plan.tree.root, moves)
         if node:
             rest = add_ownership(
                 node, 1, 0.5 / pow(max(node.stats.read().visits, 1.0), 0.75), sums.data(), area,
@@ -51,6 +53,13 @@ def read_ownership(Plan plan not None, root_map, vertices):
     mean, square = np.frombuffer(data, np.float32).reshape(2, *root_map.shape)
     mean, square = mean + rest * root_map, square + rest * root_map**2
     return np.clip(mean, -1, 1), np.sqrt(np.maximum(square - mean**2, 0))
+
+
+cdef Node* node_after(Node* node, const vector[int]& moves) noexcept nogil:
+    cdef int index
+    for index in range(<int>moves.size()):
+        node = child_after(node, moves[index]) if node else NULL
+    return node
 
 
 cdef Node* child_after(Node* node, int move) noexcept nogil:
@@ -69,9 +78,9 @@ cdef int copy_children(Node* node, Child* children) noexcept nogil:
     return count
 
 
-cdef object trunk_of(Plan plan, int pv_length):
+cdef object trunk_of(Plan plan, Node* root, int pv_length):
+    """The urgencies and bonuses in it hold only for the search's own root."""
     cdef const Context* context = &plan.context
-    cdef Node* root = plan.tree.root
     cdef vector[Child] children = vector[Child](MAX_MOVES), scratch = vector[Child](MAX_MOVES)
     cdef float sign = white_sign(root)
     cdef double policy_tried = 0
@@ -96,7 +105,7 @@ cdef object trunk_of(Plan plan, int pv_length):
             prior=child.prior,
             utility=sign * utility_with_bonus(context, &child.stats, bonus),
             margin=confidence_margin(context, &child),
-            line=variation(plan, child, pv_length, scratch.data()),
+            line=variation(plan, root, child, pv_length, scratch.data()),
         ))
     exploration = exploration_scale(&context.params, &stats, total_weight)
     return Trunk(
@@ -155,9 +164,8 @@ cdef int best_reply(
     return best
 
 
-cdef tuple variation(Plan plan, Child step, int length, Child* children):
+cdef tuple variation(Plan plan, Node* node, Child step, int length, Child* children):
     """The move, node visits and edge visits of each step of the best line that begins so."""
-    cdef Node* node = plan.tree.root
     cdef int index
     line = []
     while True:

@@ -18,6 +18,7 @@ from katacy.neuralnet.outputs cimport Output, Verdict
 from katacy.search.backup cimport refresh, repeat_verdict, update_node
 from katacy.search.bias cimport shape_key
 from katacy.search.expansion cimport fill_window, set_verdict
+from katacy.search.imitation cimport PLAIN, WEIGHTLESS, Guidance, choose_as_human, draw_manner
 from katacy.search.mirror cimport expect_mirroring, mirror_of_last
 from katacy.search.node cimport (
     EXPANDED, MAX_DEPTH, PENDING, TERMINAL, Child, Edge, Node, withdraw_move,
@@ -46,6 +47,7 @@ cdef enum Ending:  # Of a descent.
 cdef struct Line:  # The path of one playout. Each node but the root has it as `in_flight`.
     int depth
     bint counts  # As a visit. Probing a move and widening a window do not.
+    int counts_from  # The depth of the first edge that takes the visit.
     bint is_mirrored  # The opponent has mirrored every move so far.
     Recipe recipe
     Node* nodes[MAX_DEPTH + 1]
@@ -62,6 +64,8 @@ cdef class Worker:
     cdef Request* requests
     cdef Position position  # At the end of the line being selected.
     cdef Output output
+    cdef Output human_output
+    cdef Guidance guidance  # For the next step of the line being selected.
     cdef Child children[MAX_MOVES]
 
     cdef Plan plan
@@ -142,7 +146,7 @@ cdef class Worker:
             if not self.pace.claim():
                 break
             line = &self.lines[count]
-            ending = self.select(line)
+            ending = self.select(line, &self.requests[count])
             if not line.counts:
                 self.pace.claimed.fetch_sub(1)
             if ending == EVALUATE and not self.find_output(line, &self.requests[count]):
@@ -168,14 +172,20 @@ cdef class Worker:
             self.back_up(&self.lines[i])
         self.pace.at_network.fetch_sub(count)
 
-    cdef Ending select(self, Line* line) noexcept nogil:
+    cdef Ending select(self, Line* line, Request* spare) noexcept nogil:
         cdef Ending ending = ONWARD
         copy_position(&self.position, &self.plan.game.position)
         line.depth, line.counts, line.is_mirrored = 0, True, self.context.mirrored
-        line.nodes[0] = self.tree.root
+        line.nodes[0], line.counts_from = self.tree.root, 0
+        self.guidance.manner = PLAIN
         cdef Node* node
         while ending == ONWARD:
             node = line.nodes[line.depth]
+            if self.context.imitates:
+                self.consult_human(line, spare)
+            if self.fault:
+                line.counts = False
+                return COLLIDED
             node.lock.lock()
             if node.state != PENDING and node.epoch != self.context.epoch:
                 node.lock.unlock()
@@ -186,17 +196,47 @@ cdef class Worker:
             ending = self.step(line, node)
         return ending
 
+    cdef void consult_human(self, Line* line, Request* spare) noexcept nogil:
+        """Set `guidance` for the last node. Below the root, that may wait for the networks."""
+        cdef Guidance* guidance = &self.guidance
+        cdef Node* node = line.nodes[line.depth]
+        cdef Recipe recipe
+        guidance.manner = draw_manner(&self.context.params, line.depth, &self.random)
+        guidance.depth, guidance.priors = line.depth, &self.plan.context.root_priors[0]
+        guidance.human_priors = &self.plan.context.root_human_priors[0]
+        node.lock.lock()
+        if node.state != EXPANDED:
+            guidance.manner = PLAIN
+        node.lock.unlock()
+        if guidance.manner == PLAIN or line.depth == 0:
+            return
+        guidance.priors, guidance.human_priors = self.output.priors, self.human_output.priors
+        recipe = self.recipe_for(line, self.plan.recipes)
+        self.fault = self.evaluator.look_up(
+            spare, self.encoder, &self.position, &recipe, &self.output
+        )
+        if not self.fault:
+            recipe = self.recipe_for(line, self.plan.human_recipes)
+            self.fault = self.evaluator.human.look_up(
+                spare, self.encoder, &self.position, &recipe, &self.human_output
+            )
+
     cdef Ending step(self, Line* line, Node* node) noexcept nogil:
         """Go one move deeper from a locked node, or end there. Unlocks the node."""
         cdef Choice choice = Choice(NO_MOVE, NO_POINT, 0, False)
         cdef Point mirror = NO_POINT
         if line.is_mirrored and line.depth % 2:
             mirror = mirror_of_last(&self.position)
+        cdef Random* root_random = <Random*>NULL if line.depth else &self.random
         if node.state == EXPANDED and line.depth < MAX_DEPTH:
-            choice = choose(
-                self.context, node, &self.position, self.children,
-                <Random*>NULL if line.depth else &self.random, mirror,
-            )
+            if self.guidance.manner == PLAIN:
+                choice = choose(
+                    self.context, node, &self.position, self.children, root_random, mirror
+                )
+            else:
+                choice = choose_as_human(
+                    self.context, node, &self.position, self.children, root_random, &self.guidance
+                )
         if choice.edge == WIDEN or choice.edge == NO_MOVE:
             return self.end_at(line, node, choice.edge == WIDEN)
         if line.depth % 2 and choice.move != mirror:
@@ -231,6 +271,8 @@ cdef class Worker:
         line.edges[line.depth] = index
         line.depth += 1
         line.nodes[line.depth] = edge.child
+        if self.guidance.manner == WEIGHTLESS:
+            line.counts_from, lags = line.depth, False
         if lags:
             refresh(self.context, edge.child, 0xFFFFFFFFU, self.children)
         return CAUGHT_UP if lags else ONWARD
@@ -284,15 +326,19 @@ cdef class Worker:
         node.lock.unlock()
         self.has_grown = True
 
+    cdef Recipe recipe_for(self, const Line* line, const Recipe* by_player) noexcept nogil:
+        cdef Recipe recipe = by_player[self.position.player]
+        if self.context.params.ignorePreRootHistory:
+            recipe.inputs.max_history = min(recipe.inputs.max_history, line.depth)
+        return recipe
+
     cdef bint find_output(self, Line* line, Request* request) noexcept nogil:
         """Put the last node's evaluation in `output` if it is at hand, or prepare a request."""
         cdef const Position* position = &self.position
         if line.depth == 0:
             memcpy(self.output.priors, self.context.root_priors, sizeof(self.output.priors))
             return True
-        line.recipe = self.plan.recipes[position.player]
-        if self.context.params.ignorePreRootHistory:
-            line.recipe.inputs.max_history = min(line.recipe.inputs.max_history, line.depth)
+        line.recipe = self.recipe_for(line, self.plan.recipes)
         cdef Hash key = self.evaluator.key_of(position, &line.recipe)
         if recall(&self.evaluator.cache, key, self.area, &self.output):
             return True
@@ -341,7 +387,7 @@ cdef class Worker:
             node = line.nodes[depth]
             node.lock.lock()
             line.nodes[depth + 1].in_flight.fetch_sub(1)
-            if line.counts:
+            if line.counts and depth >= line.counts_from:
                 node.edges[line.edges[depth]].visits += 1
                 update_node(self.context, node, self.children)
             node.lock.unlock()

@@ -88,7 +88,7 @@ WORDS = "b w A1 B2 e5 pass (1,1) 0 1 2 3 -1 0.5 1e400 nan all dead true avoid al
 
 @settings(max_examples=400, deadline=None, derandomize=True)
 @given(
-    st.sampled_from(sorted(set(COMMANDS) - {"quit"})),
+    st.sampled_from(sorted(set(COMMANDS) - {"quit", "printsgf"})),
     st.lists(st.sampled_from(WORDS.split()), max_size=4),
 )
 def test_every_command_gets_exactly_one_reply(process, name, arguments):

@@ -1,5 +1,6 @@
 import codecs
-from pathlib import Path
+import re
+from importlib.resources import files
 
 import pytest
 from hypothesis import given
@@ -99,15 +100,18 @@ def test_a_bad_file_is_refused_with_its_place_and_cause(load, text, message):
 
 
 def test_only_keys_that_may_matter_earn_a_notice(load):
-    _, notices = load("maxVists = 5\ncudaUseFP16 = true\nnnMaxBatchSize = 8\ndelayMoveMax = 3")
+    _, notices = load("maxVists = 5\ncudaUseFP16 = true\nnnMaxBatchSize = 8\nuseEvalCache = 1")
     assert len(notices) == 2
     assert "maxVists (did you mean maxVisits?)" in notices[0]
-    assert "delayMoveMax, which katacy does not support" in notices[1]
+    assert "useEvalCache, which katacy does not support" in notices[1]
 
 
-def test_our_example_loads_without_a_notice(load):
-    settings, notices = load((Path(__file__).parents[2] / "configs/gtp.cfg").read_bytes())
-    assert (settings["maxVisits"], notices) == (500, [])
+@pytest.mark.parametrize("name", ["gtp", "analysis", "server_bot", "human"])
+def test_our_examples_load_without_a_notice_even_with_their_options_on(load, name):
+    text = (files("katacy.configs") / f"{name}.cfg").read_text("utf-8")
+    settings, notices = load(re.sub(r"(?m)^# (?=\w+ = )", "", text))
+    assert settings.is_given("logDir") or settings.is_given("humanSLProfile")
+    assert not notices
 
 
 def test_a_failed_write_leaves_nothing_behind(tmp_path):

@@ -47,6 +47,13 @@ def test_whole_games_are_never_lost_on_time(kind, seconds):
     assert timer.now() > 55  # Nor does it hoard its time.
 
 
+def test_a_pass_is_answered_inside_one_short_period_even_by_a_slow_network():
+    game = empty_game(19)
+    for move in [(3, 3), (15, 15), (3, 15), None]:
+        game.play(game.player, move)
+    assert time_of_move(game, 0.33, Clock.canadian(0, 2, 1)) < 2
+
+
 def test_max_time_is_met_by_the_last_evaluation_that_fits():
     assert time_of_move(empty_game(), 0.3, maxTime=2) == pytest.approx(1.8)
 

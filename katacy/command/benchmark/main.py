@@ -66,10 +66,11 @@ def run(arguments: list[str]) -> None:
     cores = usable_cores()
     counts = flags.threads if flags.threads and not flags.tune else thread_counts(cores)
     print(f"Searching {flags.visits} visits on {side}x{side}, with {cores} usable cores\n")
-    tallies = [
-        measure(evaluator, settings.updated({"numSearchThreads": threads}), positions)
-        for threads in counts
-    ]
+    tallies = []
+    for threads in counts:
+        tally = measure(evaluator, settings.updated({"numSearchThreads": threads}), positions)
+        print(tally.line(len(positions)))
+        tallies.append(tally)
     _recommend(tallies, flags.time)
 
 
@@ -101,9 +102,9 @@ def thread_counts(cores: int) -> list[int]:
 
 
 def measure(evaluator: Evaluator, settings: Settings, positions: Sequence[Game]) -> Tally:
-    """Search each position from an empty tree and cache, and print the row."""
+    """Search each position from an empty tree and cache, showing progress on a terminal."""
     limit_cores(evaluator.backend, settings)
-    search, tally = Search(evaluator), Tally(settings["numSearchThreads"])
+    search, tally = Search(evaluator), Tally(settings["numSearchThreads"] or usable_cores())
     search.run(positions[0], settings.updated({"maxVisits": _WARM_UP_VISITS}))
     for game in positions:
         search.clear()
@@ -122,7 +123,6 @@ def measure(evaluator: Evaluator, settings: Settings, positions: Sequence[Game])
         tally.batches += evaluator.batches - batches
         if sys.stdout.isatty():
             print(tally.line(len(positions)).ljust(120), end="\r", flush=True)
-    print(tally.line(len(positions)))
     return tally
 
 

@@ -1,4 +1,4 @@
-"""`kata-analyze`, and the options and periodic reports that it shares with its relatives."""
+"""Open-ended analysis, and the options and reports that it shares with searches for a move."""
 
 import re
 from collections import deque
@@ -7,8 +7,9 @@ from concurrent.futures import wait
 from dataclasses import dataclass, field
 
 from katacy.command.gtp.arguments import read_integer, read_number, read_truth
-from katacy.command.gtp.report import EXTRAS, format_report
+from katacy.command.gtp.report import EXTRAS, Style, format_report
 from katacy.command.gtp.session import Session
+from katacy.command.viewpoint import Viewpoint
 from katacy.core.errors import KatacyError
 from katacy.game.vertex import Color, parse_color
 from katacy.search.search import Restriction
@@ -21,6 +22,7 @@ _VERTEX_IN_LIST = re.compile(r"\([^()]*\)|[^,]+")
 @dataclass
 class Options:
     player: Color | None = None
+    style: Style = format_report
     interval_s: float = _NO_REPORTS_S
     min_moves: int = 0
     max_moves: int | None = None
@@ -41,9 +43,9 @@ class Options:
         return self.root_ownership or self.moves_ownership
 
 
-def analyze(session: Session, *arguments: str) -> None:
+def analyze(session: Session, *arguments: str, style: Style = format_report) -> None:
     """Search and report until any line arrives."""
-    options = read_options(session, arguments)
+    options = read_options(session, arguments, style)
     connection = session.connection
     connection.begin_stream()
     while not connection.has_input() and not session.loading.done():
@@ -80,14 +82,13 @@ def report(session: Session, options: Options) -> None:
         moves_ownership=options.moves_ownership,
     )
     if analysis and analysis.moves:
-        view = session.settings["reportAnalysisWinratesAs"]
-        flipped = view != "SIDETOMOVE" and parse_color(view) != analysis.player
-        session.connection.stream(format_report(analysis, options.extras, flipped=flipped))
+        view = Viewpoint.of(session.settings, analysis.player)
+        session.connection.stream(options.style(analysis, options.extras, view))
 
 
-def read_options(session: Session, arguments: Sequence[str]) -> Options:
+def read_options(session: Session, arguments: Sequence[str], style: Style) -> Options:
     """Read `[COLOR] [INTERVAL] KEY VALUE ...`."""
-    options, words = Options(), deque(arguments)
+    options, words = Options(style=style), deque(arguments)
     if words and words[0].lower() in ("b", "w", "black", "white"):
         options.player = parse_color(words.popleft())
     if words and not words[0][0].isalpha():

@@ -1,13 +1,16 @@
 """Handlers that read and change rules and settings."""
 
 import json
+from collections.abc import Mapping
 
 from katacy.command.gtp.session import Session
-from katacy.command.startup import CHECKS, checked_rules
+from katacy.command.startup import changed, checked_rules
 from katacy.core.errors import KatacyError
-from katacy.core.schema import Setting, format_value
-from katacy.core.settings import describe_unknown, find_setting
+from katacy.core.schema import format_value
+from katacy.core.settings import SCHEMA, describe_unknown, find_setting
 from katacy.game.rules import Rules, parse_rules
+
+_CHANGEABLE = [name for name, setting in SCHEMA.items() if not setting.startup_only]
 
 
 def get_rules(session: Session) -> str:
@@ -16,6 +19,11 @@ def get_rules(session: Session) -> str:
 
 def set_rules(session: Session, *rules: str) -> None:
     _change_rules(session, parse_rules(" ".join(rules), session.game.rules.komi))
+
+
+def set_kgs_rules(session: Session, rules: str) -> None:
+    """KGS means positional superko by `chinese`."""
+    set_rules(session, "chinese-kgs" if rules.lower() == "chinese" else rules)
 
 
 def set_rule(session: Session, rule: str, value: str) -> None:
@@ -28,21 +36,40 @@ def _change_rules(session: Session, rules: Rules) -> None:
 
 
 def get_param(session: Session, name: str) -> str:
-    return format_value(session.settings[_setting(name).name])
+    if setting := find_setting(name):
+        return format_value(session.settings[setting.name])
+    raise KatacyError(describe_unknown(name))
+
+
+def get_params(session: Session) -> str:
+    return json.dumps({name: session.settings[name] for name in _CHANGEABLE})
+
+
+def list_params(session: Session) -> str:
+    return " ".join(_CHANGEABLE)
 
 
 def set_param(session: Session, name: str, value: str = "") -> None:
-    setting = _setting(name)
-    if setting.startup_only:
-        raise KatacyError(f"{setting.name} is fixed once the engine runs: set it in the config")
-    settings = session.settings.updated({name: value})
-    if value and setting.name in CHECKS:
-        CHECKS[setting.name](settings[setting.name])
+    _change_settings(session, {name: value})
+
+
+def set_params(session: Session, *json_object: str) -> None:
+    try:
+        changes = json.loads(" ".join(json_object))
+    except (ValueError, RecursionError):
+        changes = None
+    if not isinstance(changes, dict):
+        raise KatacyError('expected a JSON object, such as {"maxVisits": 100}')
+    _change_settings(session, changes)
+
+
+def _change_settings(session: Session, changes: Mapping[str, object]) -> None:
+    settings = changed(session.settings, changes)
+    if any(name.lower().startswith("humansl") for name in changes):  # Others need not wait.
+        session.models.check_change(session.settings, settings)
     session.stop_search()
     session.settings = settings
 
 
-def _setting(name: str) -> Setting:
-    if setting := find_setting(name):
-        return setting
-    raise KatacyError(describe_unknown(name))
+def get_models(session: Session) -> str:
+    return json.dumps(session.models.describe(session.settings))

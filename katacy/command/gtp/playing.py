@@ -1,81 +1,105 @@
-"""Handlers that choose moves and score the game."""
+"""Handlers that search for a move, and pondering between them."""
 
 import logging
 import time
-
-import numpy as np
+from dataclasses import dataclass
 
 from katacy.command.gtp.analyzing import Options, read_options, report
+from katacy.command.gtp.debugging import describe_tree
+from katacy.command.gtp.report import Style
 from katacy.command.gtp.session import Session
-from katacy.core.errors import KatacyError
-from katacy.dataio.sgf import format_score
-from katacy.game.vertex import Color, parse_color
+from katacy.command.viewpoint import Viewpoint
+from katacy.game.vertex import parse_color
 from katacy.search.bot import Decision
 
-_LOGGED_CANDIDATES = 5
+_POLL_S = 0.01
+"""How often a search that can be cancelled looks for input."""
 _log = logging.getLogger(__name__)
 
 
-def genmove(session: Session, color: str) -> str:
-    player = parse_color(color)
-    _think(session, Options(player))
-    return _conclude(session, player, session.bot.decide(), plays=True)
+@dataclass(frozen=True)
+class Mover:
+    """One of the many kinds of `genmove`."""
+
+    plays: bool = False
+    cancellable: bool = False
+    debugs: bool = False
+
+    def quiet(self, session: Session, color: str) -> str:
+        return self._move(session, Options(parse_color(color)), aloud=False)
+
+    def aloud(self, session: Session, *options: str, style: Style) -> str:
+        return "play " + self._move(session, read_options(session, options, style), aloud=True)
+
+    def _move(self, session: Session, options: Options, *, aloud: bool) -> str:
+        game, since_s = session.position(options.player), session.connection.waiting_since_s
+        clock = session.clock(game.player)
+        session.bot.think(
+            game,
+            session.settings,
+            clock=clock,
+            # A clock runs while the network loads, but `maxTime` is all for the search.
+            started_at=since_s if clock else None,
+            restrictions=options.restrictions,
+            ownership=options.any_ownership,
+        )
+        if aloud:
+            session.connection.begin_stream()
+        if not self._watch(session, options, aloud=aloud):
+            session.bot.search.stop(wait=False)
+            return "cancelled"
+        decision = session.bot.decide()
+        if aloud:
+            report(session, options)
+        self._comment(session, decision, time.monotonic() - since_s)
+        if not self.cancellable:
+            time.sleep(decision.delay_s)
+        elif decision.delay_s and session.connection.has_input(decision.delay_s):
+            return "cancelled"
+        spent_s = time.monotonic() - since_s
+        session.thinking_s += spent_s
+        if decision.resigns:
+            return "resign"
+        if self.plays:
+            session.game.play(game.player, decision.move)
+            if clock:
+                # Not every controller sends `time_left`. One that forgives an overrun sets it again.
+                session.clocks[game.player] = clock.after_move(spent_s) or clock
+        return session.write_vertices([decision.move])
+
+    def _watch(self, session: Session, options: Options, *, aloud: bool) -> bool:
+        """Wait for the search, reporting on it. Returns False if it is cancelled."""
+        due_s = time.monotonic() + options.interval_s
+        while not session.bot.wait(_POLL_S if self.cancellable else due_s - time.monotonic()):
+            if self.cancellable and session.connection.has_input():
+                return False
+            if time.monotonic() >= due_s:
+                if aloud:
+                    report(session, options)
+                due_s = time.monotonic() + options.interval_s
+        return True
+
+    def _comment(self, session: Session, decision: Decision, spent_s: float) -> None:
+        analysis = decision.analysis
+        if session.settings["ogsChatToStderr"]:
+            _log.warning("%s", _chat_line(session, decision))
+        if self.debugs or session.settings["logSearchInfo"]:
+            level = logging.WARNING if self.debugs else logging.INFO
+            _log.log(level, "%d new visits in %.2f s", analysis.playouts, spent_s)
+            _log.log(level, "%s", describe_tree(session, [], depth=1))
 
 
-def genmove_analyze(session: Session, *options: str) -> str:
-    return _think_aloud(session, read_options(session, options), plays=True)
-
-
-def search_analyze(session: Session, *options: str) -> str:
-    return _think_aloud(session, read_options(session, options), plays=False)
-
-
-def _think_aloud(session: Session, options: Options, *, plays: bool) -> str:
-    player = _think(session, options)
-    session.connection.begin_stream()
-    while not session.bot.search.wait(options.interval_s):
-        report(session, options)
-    report(session, options)
-    return "play " + _conclude(session, player, session.bot.decide(), plays=plays)
-
-
-def _think(session: Session, options: Options) -> Color:
-    """Start the search for a move, and return whose it is."""
-    game = session.position(options.player)
-    clock = session.clock(game.player)
-    session.bot.think(
-        game,
-        session.settings,
-        clock=clock,
-        # A clock runs while the network loads, but `maxTime` is all for the search.
-        started_at=session.connection.waiting_since_s if clock else None,
-        restrictions=options.restrictions,
-        ownership=options.any_ownership,
+def _chat_line(session: Session, decision: Decision) -> str:
+    """In the form that gtp2ogs posts to the game's log."""
+    root, view = decision.analysis.root, Viewpoint.of(session.settings, decision.analysis.player)
+    lines = (move.pv for move in decision.analysis.moves if move.move == decision.move)
+    advantage = decision.playout_doubling_advantage
+    return (
+        f"MALKOVICH:Visits {root.visits} Winrate {view.winrate(root.winrate):.2%}"
+        f" ScoreLead {view.sign * root.lead:.1f} ScoreStdev {root.score_stdev:.1f}"
+        + (f" (PDA {advantage:.2f})" if advantage else "")
+        + f" PV {session.write_vertices(next(lines, [decision.move]))}"
     )
-    return game.player
-
-
-def _conclude(session: Session, player: Color, decision: Decision, *, plays: bool) -> str:
-    spent_s = time.monotonic() - session.connection.waiting_since_s
-    if session.settings["logSearchInfo"]:
-        _log_search(session, decision, spent_s)
-    if decision.resigns:
-        return "resign"
-    if plays:
-        session.game.play(player, decision.move)
-        if clock := session.clock(player):
-            # Not every controller sends `time_left`. One that forgives an overrun sets it again.
-            session.clocks[player] = clock.after_move(spent_s) or clock
-    return session.write_vertices([decision.move])
-
-
-def _log_search(session: Session, decision: Decision, spent_s: float) -> None:
-    analysis = decision.analysis
-    _log.info("%d visits, %d new, in %.2f s", analysis.root.visits, analysis.playouts, spent_s)
-    for move in analysis.moves[:_LOGGED_CANDIDATES]:
-        values, line = move.values, session.write_vertices(move.pv)
-        figures = (values.visits, 100 * values.winrate, values.lead, 100 * move.prior)
-        _log.info("  visits %6d, win %5.1f%%, lead %+6.1f, prior %4.1f%%: %s", *figures, line)
 
 
 def ponder(session: Session) -> None:
@@ -94,19 +118,3 @@ def clear_cache(session: Session) -> None:
         session.stop_search()
         session.bot.search.clear()
         session.evaluator.clear_cache()
-
-
-def final_score(session: Session) -> str:
-    return format_score(session.bot.final_score(session.position(), session.settings))
-
-
-def final_status_list(session: Session, status: str) -> str:
-    status = status.lower()
-    if status not in ("alive", "dead", "seki"):
-        raise KatacyError(f"the status must be alive, dead or seki, not {status!r:.40}")
-    if status == "seki":
-        return ""  # As in KataGo, stones in seki are listed as alive.
-    game = session.position()
-    dead = set(session.bot.dead_stones(game, session.settings))
-    stones = [(x, y) for y, x in np.argwhere(game.stones()).tolist()]
-    return session.write_vertices(one for one in stones if (one in dead) == (status == "dead"))

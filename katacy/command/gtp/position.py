@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from katacy.command.gtp.arguments import read_integer, read_number
 from katacy.command.gtp.session import Session
 from katacy.core.errors import KatacyError
+from katacy.dataio.komi import from_fox
 from katacy.game.game import IllegalMoveError
 from katacy.game.handicap import fixed_handicap
 from katacy.game.rules import MAX_KOMI
 from katacy.game.vertex import MAX_SIDE, MIN_SIDE, Color, Move, Vertex, parse_color
 
-# Fox writes komi in hundredths: of a stone in Chinese games, and of a point in Japanese ones.
-_FOX_KOMI = {275: 5.5, 325: 6.5, 350: 7.0, 375: 7.5, 550: 5.5, 650: 6.5, 700: 7.0, 750: 7.5}
 _log = logging.getLogger(__name__)
 
 
@@ -27,9 +26,9 @@ def boardsize(session: Session, width: str, height: str = "") -> None:
 
 def komi(session: Session, points: str) -> None:
     given = read_number(points, "komi", low=float("-inf"))
-    if given in _FOX_KOMI:
-        _log.warning("Taking komi %g as Fox's way to write %g", given, _FOX_KOMI[int(given)])
-        given = _FOX_KOMI[int(given)]
+    if meant := from_fox(given):
+        _log.warning("Taking komi %g as Fox's way to write %g", given, meant)
+        given = meant
     if abs(given) > MAX_KOMI:
         raise KatacyError("unacceptable komi")
     if not (given * 2).is_integer():

@@ -1,10 +1,11 @@
-"""The line that `kata-analyze` prints. Clients rely on the order of its fields."""
+"""The lines that `kata-analyze` and `lz-analyze` print. Clients rely on the order of fields."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
+from katacy.command.viewpoint import Viewpoint
 from katacy.game.vertex import Vertex, format_vertex
 from katacy.search.analysis import Analysis, MoveAnalysis, Values
 
@@ -21,11 +22,11 @@ EXTRAS = (
 """The fields that appear only on request."""
 
 Field = tuple[str, str]
+Style = Callable[[Analysis, set[str], Viewpoint], str]
 
 
-def format_report(analysis: Analysis, extras: set[str], *, flipped: bool) -> str:
-    """With `flipped`, values are for the opponent of the player to move."""
-    writer = _Writer(len(analysis.policy), extras, -1 if flipped else 1)
+def format_report(analysis: Analysis, extras: set[str], view: Viewpoint) -> str:
+    writer = _Writer(len(analysis.policy), extras, view)
     parts = [
         f"info {_joined(writer.move(move, order))}" for order, move in enumerate(analysis.moves)
     ]
@@ -35,13 +36,27 @@ def format_report(analysis: Analysis, extras: set[str], *, flipped: bool) -> str
     return " ".join(parts)
 
 
+def format_leela_report(analysis: Analysis, extras: set[str], view: Viewpoint) -> str:
+    """Leela Zero's form, in ten-thousandths. It has no extras."""
+    parts = []
+    for order, move in enumerate(analysis.moves):
+        pv = [format_vertex(vertex, len(analysis.policy)) for vertex in move.pv]
+        shares = (view.winrate(move.values.winrate), move.prior, view.winrate(move.lcb))
+        winrate, prior, lcb = (round(10000 * share) for share in shares)
+        parts.append(
+            f"info move {pv[0]} visits {move.values.visits} winrate {winrate} prior {prior}"
+            f" lcb {lcb} order {order} pv {' '.join(pv)}"
+        )
+    return " ".join(parts)
+
+
 def _joined(fields: Iterable[Field]) -> str:
     return " ".join(f"{key} {value}" for key, value in fields)
 
 
 class _Writer:
-    def __init__(self, height: int, extras: set[str], sign: int) -> None:
-        self.height, self.extras, self.sign = height, extras, sign
+    def __init__(self, height: int, extras: set[str], view: Viewpoint) -> None:
+        self.height, self.extras, self.view = height, extras, view
 
     def move(self, move: MoveAnalysis, order: int) -> Iterator[Field]:
         yield "move", self._vertices([move.move])
@@ -51,8 +66,10 @@ class _Writer:
         if "noResultValue" in self.extras:
             yield "noResultValue", f"{move.values.no_result:.6f}"
         yield "prior", f"{move.prior:.8f}"
-        yield "lcb", self._winrate(move.lcb)
-        yield "utilityLcb", self._signed(move.utility_lcb)
+        if move.human_prior is not None:
+            yield "humanPrior", f"{move.human_prior:.8f}"
+        yield "lcb", f"{self.view.winrate(move.lcb):.6f}"
+        yield "utilityLcb", f"{self.view.sign * move.utility_lcb:.6f}"
         yield "weight", f"{move.values.weight:.3f}"
         if move.symmetry_of is not None:
             yield "isSymmetryOf", self._vertices([move.symmetry_of])
@@ -74,24 +91,13 @@ class _Writer:
     def maps(
         self, key: str, mean: NDArray[np.float32] | None, stdev: NDArray[np.float32] | None
     ) -> Iterator[Field]:
-        for name, points, sign in ((key, mean, self.sign), (f"{key}Stdev", stdev, 1)):
+        for name, points, sign in ((key, mean, self.view.sign), (f"{key}Stdev", stdev, 1)):
             if name in self.extras and points is not None:
                 values = tuple((sign * points).ravel().tolist())
                 yield name, " ".join(["%.4f"] * len(values)) % values
 
     def _values(self, values: Values) -> Iterator[Field]:
-        yield "utility", self._signed(values.utility)
-        yield "winrate", self._winrate(values.winrate)
-        yield "scoreMean", self._signed(values.lead)  # Older clients look for the lead here.
-        yield "scoreStdev", f"{values.score_stdev:.6f}"
-        yield "scoreLead", self._signed(values.lead)
-        yield "scoreSelfplay", self._signed(values.score)
-
-    def _signed(self, value: float) -> str:
-        return f"{self.sign * value:.6f}"
-
-    def _winrate(self, winrate: float) -> str:
-        return f"{0.5 + self.sign * (winrate - 0.5):.6f}"
+        return ((key, f"{value:.6f}") for key, value in self.view.fields(values).items())
 
     def _vertices(self, vertices: Iterable[Vertex]) -> str:
         return " ".join(format_vertex(vertex, self.height) for vertex in vertices)

@@ -4,27 +4,33 @@ from collections.abc import Iterable
 from concurrent.futures import Future
 
 from katacy.command.gtp.protocol import Connection
+from katacy.command.models import Models
 from katacy.command.startup import limit_cores, new_game, rules_of
 from katacy.core.settings import Settings
 from katacy.game.game import Game
 from katacy.game.vertex import Color, Move, Vertex, format_vertex, parse_vertex
 from katacy.neuralnet.evaluator import Evaluator
-from katacy.neuralnet.info import NetworkInfo
+from katacy.neuralnet.info import NetworkInfo, assumes_suicide
 from katacy.search.bot import Bot
 from katacy.search.clock import Clock
 
 
 class Session:
-    """One controller's game. Only `evaluator`, `bot` and `position` wait for the network."""
+    """One controller's game. Only `models`, `bot` and `position` wait for the networks."""
 
     def __init__(
-        self, connection: Connection, settings: Settings, loading: Future[Evaluator]
+        self, connection: Connection, settings: Settings, loading: Future[Models], version: str
     ) -> None:
         self.connection = connection
         self.settings = settings
         self.loading = loading
-        side = settings["defaultBoardSize"]
-        self.game = new_game((side, side), rules_of(settings), settings, None)
+        self.version = version
+        width, height = (
+            settings[f"defaultBoard{axis}Size"] or settings["defaultBoardSize"] for axis in "XY"
+        )
+        self.game = new_game((width, height), rules_of(settings), settings, None)
+        self.thinking_s = 0.0
+        """The time spent on choosing moves so far."""
         self.time_control: Clock | None = None
         """Each player's clock at the start of a game."""
         self.clocks: dict[Color, Clock] = {}
@@ -34,8 +40,12 @@ class Session:
         self._threads = 0
 
     @property
-    def evaluator(self) -> Evaluator:
+    def models(self) -> Models:
         return self.loading.result()
+
+    @property
+    def evaluator(self) -> Evaluator:
+        return self.models.evaluator
 
     @property
     def bot(self) -> Bot:
@@ -45,15 +55,13 @@ class Session:
 
     def position(self, player: Color | None = None) -> Game:
         """Ready the network, and copy the game for it to look at, with `player` to move."""
-        if self._network is None:
-            # The game began before we knew how this network wants pass-alive areas found.
-            self._network, old = self.evaluator.backend.info, self.game
-            self.game = self._new_game((old.width, old.height), old.setup, old.first_player)
-            for move in old.moves:
-                self.game.play(*move)
+        self._network = self.evaluator.backend.info
+        if self.game.pass_alive_assumes_suicide != assumes_suicide(self._network, self.settings):
+            self.game = self._as_configured(self.game)
         if self._threads != self.settings["numSearchThreads"]:
             self._threads = self.settings["numSearchThreads"]
-            limit_cores(self.evaluator.backend, self.settings)
+            for evaluator in self.models.evaluators:
+                limit_cores(evaluator.backend, self.settings)
         game = self.game.copy()
         if player is not None and player != game.player:
             game.set_player(player)
@@ -66,17 +74,35 @@ class Session:
         first_player: Color = Color.BLACK,
     ) -> None:
         """Begin a new game under the same rules, or raise KatacyError and keep the old one."""
-        size = size or (self.game.width, self.game.height)
-        self.game = self._new_game(size, stones, first_player)
+        self.take_up(
+            Game(
+                *size or (self.game.width, self.game.height),
+                self.game.rules,
+                stones=stones,
+                first_player=first_player,
+                prevent_cleanup=self.settings["preventCleanupPhase"],
+            )
+        )
+
+    def take_up(self, game: Game) -> None:
+        """Leave the old game for this one."""
+        self.game = self._as_configured(game)
         self.clocks.clear()
         self.stop_search()
         if self._bot:
             self._bot.new_game()
 
-    def _new_game(self, size: tuple[int, int], stones: Iterable[Move], first: Color) -> Game:
-        return new_game(
-            size, self.game.rules, self.settings, self._network, stones=stones, first_player=first
+    def _as_configured(self, old: Game) -> Game:
+        """The same game, kept as the settings ask and as the network, once loaded, expects."""
+        size = old.width, old.height
+        settings = self.settings.updated({"preventCleanupPhase": old.prevent_cleanup})
+        game = new_game(
+            size, old.rules, settings, self._network, stones=old.setup, first_player=old.first_player
         )
+        for move in old.moves:
+            game.play(*move)
+        game.set_player(old.player)
+        return game
 
     def stop_search(self) -> None:
         if self._bot:

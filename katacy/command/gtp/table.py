@@ -6,11 +6,14 @@ It refuses a command by raising KatacyError before it changes anything.
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 
-from katacy.command.gtp import analyzing, clocks, parameters, playing, position, raw_network
+from katacy.command.gtp import (analyzing, clocks, debugging, parameters, playing, position, raw_network, records, scoring)
+from katacy.command.gtp.playing import Mover
+from katacy.command.gtp.report import format_leela_report, format_report
 from katacy.command.gtp.protocol import MAX_LINE_BYTES, Request
 from katacy.command.gtp.session import Session
-from katacy.command.version import GTP_NAME, GTP_VERSION
+from katacy.command.version import GTP_NAME
 from katacy.core.errors import KatacyError
 from katacy.game.diagram import describe_game
 
@@ -19,7 +22,7 @@ Handler = Callable[..., str | None]
 COMMANDS: dict[str, Handler] = {
     "protocol_version": lambda session: "2",  # LizzieYzy needs this one first.
     "name": lambda session: GTP_NAME,
-    "version": lambda session: GTP_VERSION,
+    "version": lambda session: session.version,
     "known_command": lambda session, command: "true" if command in COMMANDS else "false",
     "list_commands": lambda session: "\n".join(COMMANDS),
     "quit": lambda session, *ignored: None,
@@ -35,28 +38,51 @@ COMMANDS: dict[str, Handler] = {
     "fixed_handicap": position.place_fixed_handicap,
     "place_free_handicap": position.place_free_handicap,
     "set_free_handicap": position.set_free_handicap,
-    "genmove": playing.genmove,
-    "kata-genmove_analyze": playing.genmove_analyze,
-    "kata-search_analyze": playing.search_analyze,
-    "final_score": playing.final_score,
-    "final_status_list": playing.final_status_list,
+    "loadsgf": records.loadsgf,
+    "printsgf": records.printsgf,
+    "genmove": Mover(plays=True).quiet,
+    "genmove_debug": Mover(plays=True, debugs=True).quiet,
+    "kata-search": Mover().quiet,
+    "kata-search_cancellable": Mover(cancellable=True).quiet,
+    "kata-search_debug": Mover(debugs=True).quiet,
+    "lz-genmove_analyze": partial(Mover(plays=True).aloud, style=format_leela_report),
+    "kata-genmove_analyze": partial(Mover(plays=True).aloud, style=format_report),
+    "kata-search_analyze": partial(Mover().aloud, style=format_report),
+    "kata-search_analyze_cancellable": partial(Mover(cancellable=True).aloud, style=format_report),
+    "final_score": scoring.final_score,
+    "final_status_list": scoring.final_status_list,
+    "lz-analyze": partial(analyzing.analyze, style=format_leela_report),
     "kata-analyze": analyzing.analyze,
     "kata-raw-nn": raw_network.raw_nn,
+    "kata-raw-human-nn": raw_network.raw_human_nn,
     "stop": lambda session: session.stop_search(),
     "clear_cache": playing.clear_cache,
     "kata-get-rules": parameters.get_rules,
     "kata-set-rules": parameters.set_rules,
     "kata-set-rule": parameters.set_rule,
+    "kgs-rules": parameters.set_kgs_rules,
     "kata-get-param": parameters.get_param,
     "kata-set-param": parameters.set_param,
+    "kata-get-params": parameters.get_params,
+    "kata-set-params": parameters.set_params,
+    "kata-list-params": parameters.list_params,
+    "kata-get-models": parameters.get_models,
     "time_settings": clocks.time_settings,
     "kgs-time_settings": clocks.named_time_settings,
     "kata-time_settings": clocks.named_time_settings,
     "kata-list_time_settings": lambda session: " ".join(clocks.KINDS),
     "time_left": clocks.time_left,
+    "cputime": lambda session: f"{session.thinking_s:.3f}",
+    "gomill-cpu_time": lambda session: f"{session.thinking_s:.3f}",
+    "kata-benchmark": debugging.benchmark,
+    "kata-debug-print": debugging.print_tree,
+    "kata-debug-print-tc": debugging.print_clocks,
+    "debug_moves": debugging.debug_moves,
 }
+_UNLISTED = {"analyze": "kata-analyze", "genmove_analyze": "kata-genmove_analyze"}
+"""Other names. Sabaki would prefer these if they were listed, and then misread the replies."""
 
-_PONDER_AFTER = {"genmove", "kata-genmove_analyze", "play", "komi", "time_left"}
+_PONDER_AFTER = {"play", "komi", "time_left", *(name for name in COMMANDS if "genmove" in name)}
 
 
 def serve(session: Session) -> None:
@@ -71,14 +97,14 @@ def serve(session: Session) -> None:
         connection.reply(reply or "")
         if request.name == "quit":
             return
-        if request.name in _PONDER_AFTER:
+        if _UNLISTED.get(request.name, request.name) in _PONDER_AFTER:
             playing.ponder(session)
 
 
 def _execute(session: Session, request: Request) -> str | None:
     if request.too_long:
         raise KatacyError(f"the command is longer than {MAX_LINE_BYTES} bytes")
-    handler = COMMANDS.get(request.name)
+    handler = COMMANDS.get(_UNLISTED.get(request.name, request.name))
     if handler is None:
         raise KatacyError("unknown command")
     signature = inspect.signature(handler)

@@ -1,0 +1,61 @@
+"""Starts the analysis engine, and answers queries until the input ends and the queue is empty."""
+
+import io
+import sys
+import threading
+
+from katacy.command.analysis.output import Output
+from katacy.command.analysis.requests import Reception
+from katacy.command.analysis.scheduler import Scheduler
+from katacy.command.ending import end_on_sigterm, exit_now, fail
+from katacy.command.flags import FlagParser, ranged
+from katacy.command.models import Models
+from katacy.command.startup import announce, cores_for, read_settings
+from katacy.command.version import BANNER
+from katacy.core.files import encoding_of
+from katacy.core.machine import usable_cores
+
+DEFAULTS = {"analysisPVLen": 15, "wideRootNoise": 0.04, "ignorePreRootHistory": True}
+_LAST_WORDS_S = 0.5
+"""How long `-quit-without-waiting` leaves for the replies that are ready."""
+
+
+def run(arguments: list[str]) -> None:
+    parser = FlagParser("analysis", "Answer JSON queries, one on each line of the input.")
+    parser.add_engine_flags()
+    parser.add_human_flag()
+    parser.add("analysis-threads", "sets numAnalysisThreads", type=ranged(int, 1), metavar="N")
+    parser.add("quit-without-waiting", "drop the queue when the input ends", action="store_true")
+    flags = parser.read(arguments)
+    end_on_sigterm()
+    settings = read_settings(flags.config, flags.override_config).with_defaults(DEFAULTS)
+    if flags.analysis_threads:
+        settings = settings.updated({"numAnalysisThreads": flags.analysis_threads})
+    output = Output(sys.stdout.fileno(), settings)
+    sys.stdout = sys.stderr  # No library's print can reach the client.
+    announce(settings, BANNER)
+    cores = cores_for(settings, settings["numAnalysisThreads"] or usable_cores())
+    models = Models.load(flags.model, flags.human_model, settings, cores)
+    scheduler = Scheduler(models.evaluator, output, settings["numAnalysisThreads"])
+    reception = Reception(models, settings, scheduler, output)
+    announce(settings, "Started, ready to begin handling requests")
+
+    def read() -> None:
+        try:
+            reception.read(_text_input())
+        except Exception as fault:
+            fail(fault)
+        if flags.quit_without_waiting:
+            output.drain(_LAST_WORDS_S)
+            exit_now(0)
+        scheduler.close()
+
+    threading.Thread(target=read, daemon=True).start()
+    scheduler.run()
+    output.drain()
+
+
+def _text_input() -> io.TextIOWrapper:
+    """Queries may come from a file that was saved as UTF-16."""
+    source = open(sys.stdin.fileno(), "rb", closefd=False)  # noqa: SIM115
+    return io.TextIOWrapper(source, encoding_of(source.peek()), errors="replace")

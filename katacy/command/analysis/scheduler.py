@@ -1,0 +1,213 @@
+"""Decides which positions are searched now, and sends their results. One thread does all of it."""
+
+import heapq
+import itertools
+import math
+import queue
+import time
+from collections.abc import Callable
+from functools import partial
+
+from katacy.command.analysis.job import Job
+from katacy.command.analysis.output import Output
+from katacy.command.analysis.query import Query
+from katacy.core.errors import KatacyError
+from katacy.core.machine import usable_cores
+from katacy.game.game import Game
+from katacy.neuralnet.evaluator import Evaluator
+from katacy.search.limits import Limits
+from katacy.search.search import Search
+
+MAX_QUEUED_TURNS = 10**6
+_MAX_PAUSED_TREES = 64
+_SPARE_SEARCHES = 4
+"""Beyond those that fill the backend, for endless queries."""
+_RETRY_S = 0.02
+
+
+class Scheduler:
+    """`submit`, `terminate` and `close` are for other threads, and take effect in their order."""
+
+    def __init__(self, evaluator: Evaluator, output: Output, most_searches: int | None) -> None:
+        self._evaluator, self._output, self._most_searches = evaluator, output, most_searches
+        self._cores = usable_cores()
+        self._events: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._heap: list[tuple[int, int, Job]] = []  # Every open job, and some that are done.
+        self._arrivals = itertools.count()
+        self._by_id: dict[str, dict[Job, None]] = {}
+        self._open_count = 0
+        self._running: set[Job] = set()  # Until their searches have really ended.
+        self._paused: set[Job] = set()  # Those that still have their tree.
+        self._idle_searches: list[Search] = []
+        self._cursor: tuple[Query, Game] | None = None
+        self._is_closed = False
+
+    def submit(self, query: Query) -> None:
+        self._events.put(partial(self._add, query))
+
+    def terminate(self, id: str | None, turns: set[int] | None) -> None:
+        """End these turns of the queries with this id. None means all."""
+        self._events.put(partial(self._terminate, id, turns))
+
+    def close(self) -> None:
+        self._events.put(partial(setattr, self, "_is_closed", True))
+
+    def run(self) -> None:
+        """Return once closed, with every query answered."""
+        while self._open_count or not self._is_closed:
+            try:
+                self._events.get(timeout=self._patience_s())()
+            except queue.Empty:
+                pass
+            for _ in range(self._events.qsize()):
+                self._events.get()()
+            self._arrange()
+            self._report()
+
+    def _patience_s(self) -> float:
+        """Until the next report. Never long, since on Windows Ctrl-C does not end a wait."""
+        due_s = min((job.report_due_s for job in self._running), default=math.inf)
+        longest_s = 0.5 if self._output.wants_results and self._running else _RETRY_S
+        return max(min(due_s - time.monotonic(), longest_s if self._open_count else 0.5), 0)
+
+    def _add(self, query: Query) -> None:
+        if self._open_count + len(query.priorities) > MAX_QUEUED_TURNS:
+            error = f"at most {MAX_QUEUED_TURNS} turns may be queued: wait for some answers"
+            self._output.send({"id": query.id, "field": "analyzeTurns", "error": error})
+            return
+        limits = Limits.of(query.settings)
+        for turn in query.priorities:
+            job = Job(query, turn, limits)
+            heapq.heappush(self._heap, (-job.priority, next(self._arrivals), job))
+            self._by_id.setdefault(query.id, {})[job] = None
+            self._open_count += 1
+
+    def _terminate(self, id: str | None, turns: set[int] | None) -> None:
+        groups = self._by_id.values() if id is None else [self._by_id.get(id, {})]
+        for job in [job for group in groups for job in group if turns is None or job.turn in turns]:
+            job.is_terminated = True
+            if job in self._running:
+                job.pause()
+            else:
+                self._answer(job)
+
+    def _arrange(self) -> None:
+        chosen = self._choose()
+        for job in self._running.difference(chosen):
+            job.pause()
+        for job in chosen:
+            if job not in self._running and not job.is_done and self._output.wants_results:
+                self._start(job, threads=math.ceil(self._cores / len(chosen)))
+
+    def _choose(self) -> list[Job]:
+        """The most urgent jobs, as many as keep the backend full.
+
+        A job that will end shuts out all that are less urgent. An endless one does not, or
+        pondering would starve the analysis of the rest of the game.
+        """
+        taken: list[tuple[int, int, Job]] = []
+        ending, least_priority = 0, -math.inf
+        while self._heap:
+            job = self._heap[0][2]
+            if job.is_done:
+                heapq.heappop(self._heap)
+                continue
+            # With fewer, a lane that comes free finds less than a batch waiting.
+            full = self._evaluator.backend.callers * (
+                2 * self._evaluator.batch_size(*job.query.size) - 1
+            )
+            most = self._most_searches or full + _SPARE_SEARCHES
+            if job.priority < least_priority or ending >= full or len(taken) >= most:
+                break
+            taken.append(heapq.heappop(self._heap))
+            if not job.is_endless:
+                ending, least_priority = ending + 1, job.priority
+        for entry in taken:
+            heapq.heappush(self._heap, entry)
+        return [job for _, _, job in taken]
+
+    def _start(self, job: Job, threads: int) -> None:
+        if job.search is None:
+            idle = self._idle_searches
+            job.search = idle.pop() if idle else Search(self._evaluator)
+            job.game = self._position(job.query, job.turn)
+        self._paused.discard(job)
+        try:
+            job.start(threads, partial(self._events.put, partial(self._on_end, job)))
+        except KatacyError as fault:
+            self._fail(job, fault)
+        else:
+            self._running.add(job)
+
+    def _position(self, query: Query, turn: int) -> Game:
+        """Turns mostly come in order, so each builds on the last."""
+        if not self._cursor or self._cursor[0] is not query or len(self._cursor[1].moves) > turn:
+            self._cursor = query, query.start(self._evaluator.backend.info)
+        game = self._cursor[1]
+        for move in query.moves[len(game.moves) : turn]:
+            game.play(*move)
+        return game.copy()
+
+    def _on_end(self, job: Job) -> None:
+        assert job.search
+        self._running.remove(job)
+        if job.is_done:
+            self._release(job)
+            return
+        try:
+            job.search.wait()
+        except KatacyError as fault:
+            self._fail(job, fault)
+            return
+        if job.is_terminated or not job.is_paused:
+            self._answer(job)
+            return
+        job.deduct_work()
+        self._paused.add(job)
+        if len(self._paused) > _MAX_PAUSED_TREES:
+            loser = min(self._paused, key=lambda one: one.priority)
+            loser.limits = Limits.of(loser.query.settings)
+            self._release(loser)
+
+    def _report(self) -> None:
+        for job in self._running:
+            if time.monotonic() >= job.report_due_s:
+                result = job.result(final=False) if self._output.wants_reports else None
+                if result:
+                    self._output.send(result)
+                wait_s = job.query.report_every_s if result else _RETRY_S
+                job.report_due_s = time.monotonic() + wait_s
+
+    def _answer(self, job: Job) -> None:
+        result = job.result(final=True)
+        assert result
+        self._output.send(result)
+        self._close(job)
+
+    def _fail(self, job: Job, fault: KatacyError) -> None:
+        """One error stands for all the open turns of the query."""
+        self._output.send({"id": job.query.id, "error": str(fault)})
+        for sibling in [one for one in self._by_id[job.query.id] if one.query is job.query]:
+            self._close(sibling)
+
+    def _close(self, job: Job) -> None:
+        job.is_done = True
+        self._open_count -= 1
+        del self._by_id[job.query.id][job]
+        if not self._by_id[job.query.id]:
+            del self._by_id[job.query.id]
+        if job in self._running:
+            job.pause()
+        else:
+            self._release(job)
+        if len(self._heap) > 2 * self._open_count + 100:
+            self._heap = [entry for entry in self._heap if not entry[2].is_done]
+            heapq.heapify(self._heap)
+
+    def _release(self, job: Job) -> None:
+        """Take the job's search back, for another to use."""
+        self._paused.discard(job)
+        if job.search:
+            job.search.clear()
+            self._idle_searches.append(job.search)
+        job.search = job.game = None
