@@ -4,7 +4,8 @@ import logging
 from dataclasses import dataclass
 from pathlib import Path
 
-from katacy.command.startup import announce, describe_backend, open_backend
+from katacy.command.configuration import announce
+from katacy.command.startup import describe_backend, open_backend
 from katacy.core.errors import KatacyError
 from katacy.core.search_settings import HUMAN_CHOICE, HUMAN_SEARCH
 from katacy.core.settings import Settings
@@ -20,9 +21,7 @@ class Models:
     paths: list[Path]
 
     @classmethod
-    def load(
-        cls, main: Path, human: Path | None, settings: Settings, cores: int = 0
-    ) -> "Models":
+    def load(cls, main: Path, human: Path | None, settings: Settings, cores: int = 0) -> "Models":
         """Load the files, and say what runs them. Raises KatacyError."""
         paths = [main, human] if human else [main]
         backends = [open_backend(path, settings, cores) for path in paths]

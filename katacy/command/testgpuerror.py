@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from katacy.command.benchmark.positions import WHOLE_GAME, sample_positions
+from katacy.command.configuration import read_settings
 from katacy.command.ending import exit_now
 from katacy.command.flags import FlagParser, ranged
-from katacy.command.startup import describe_backend, open_backend, read_settings
+from katacy.command.startup import describe_backend, open_backend
 from katacy.command.version import BANNER
 from katacy.game.vertex import MAX_SIDE, MIN_SIDE
 from katacy.neuralnet.evaluation import Evaluation

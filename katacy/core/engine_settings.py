@@ -46,7 +46,9 @@ RULES_SETTINGS = (
 
 GTP_SETTINGS = (
     Setting("defaultBoardSize", int, 19, "The size until told.", 2, 25, startup_only=True),
-    Setting("defaultBoardXSize", int, None, "Its width, if that differs.", 2, 25, startup_only=True),
+    Setting(
+        "defaultBoardXSize", int, None, "Its width, if that differs.", 2, 25, startup_only=True
+    ),
     Setting("defaultBoardYSize", int, None, "Its height, likewise.", 2, 25, startup_only=True),
     Setting(
         "ignoreGTPAndForceKomi",

@@ -201,7 +201,9 @@ PLAY = (
     ),
     _flag("antiMirror", False, "Counter an opponent who mirrors our moves."),
     Setting("genmoveAntiMirror", bool, None, "That in play. Unset, `antiMirror` if set, or true."),
-    _real("delayMoveScale", 0.0, 0, 1e4, "Wait about this many seconds more; longer for rare moves."),
+    _real(
+        "delayMoveScale", 0.0, 0, 1e4, "Wait about this many seconds more; longer for rare moves."
+    ),
     _real("delayMoveMax", 1e6, 0, 1e6, "The longest such wait. A clock limits it too."),
 )
 
@@ -223,7 +225,9 @@ HUMAN_SEARCH = (
 HUMAN_CHOICE = (
     _real("humanSLChosenMoveProp", 0.0, 0, 1, "The human policy's share in the choice of a move."),
     _flag("humanSLChosenMoveIgnorePass", False, "Leave passing to the search alone."),
-    _real("humanSLChosenMovePiklLambda", 1e9, 0, 1e9, "The loss of utility that divides odds by e."),
+    _real(
+        "humanSLChosenMovePiklLambda", 1e9, 0, 1e9, "The loss of utility that divides odds by e."
+    ),
 )
 
 SEARCH_SETTINGS: dict[str, tuple[Setting, ...]] = {

@@ -30,7 +30,8 @@ from katacy.core.random import seed_from
 from katacy.game.vertex import parse_color
 from katacy.neuralnet.evaluation import Evaluation
 from katacy.neuralnet.info import assumes_suicide
-from katacy.neuralnet.metadata import parse_profile
+from katacy.neuralnet.metadata import profile_inputs
+from katacy.neuralnet.profiles import parse_profile
 
 cdef int64_t ENTRY_BYTES = 1200  # Of the cache, on 19x19.
 
@@ -176,7 +177,7 @@ cdef class Evaluator:
             profile = parse_profile(settings["humanSLProfile"] or "")
             if profile is None:
                 raise KatacyError(f"{info.name} imitates people: set humanSLProfile, as to rank_5k")
-            recipe.metadata = profile.inputs(player, area).tolist()
+            recipe.metadata = profile_inputs(profile, player, area).tolist()
             recipe.profile_key = profile.key
         return recipe
 

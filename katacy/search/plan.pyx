@@ -27,7 +27,6 @@ cdef enum:
     REFRESHED_SHARE = 2048  # Rebuild at once the nodes with this fraction of the root's visits.
 
 
-@functools.cache
 def _score_table():
     """The table for `score_value`, by integration over five deviations."""
     squeezed = np.minimum(np.linspace(0, 1, SCORE_STEPS + 1), 1 - 1e-6)
@@ -36,6 +35,9 @@ def _score_table():
     density = np.exp(-(deviations**2) / 2)
     values = np.arctan(axis[:, None, None] + axis[:, None] * deviations) * density
     return (values.sum(axis=2) / (density.sum() * np.pi / 2)).astype(np.float32).tobytes()
+
+
+cdef bytes SCORE_TABLE = _score_table()  # Every search points into it.
 
 
 @functools.lru_cache(maxsize=8)
@@ -81,8 +83,8 @@ cdef class Plan:
             + values["dynamicScoreUtilityFactor"]
         )
         context.keeps_ownership = ownership
-        cdef bytes scores = _score_table(), merits = _merit_table(values["valueWeightExponent"])
-        context.score_table = <const float*><const char*>scores  # Its cache keeps it alive.
+        cdef bytes merits = _merit_table(values["valueWeightExponent"])
+        context.score_table = <const float*><const char*>SCORE_TABLE
         memcpy(context.merit_table, <const char*>merits, sizeof(context.merit_table))
         tree.forgotten_share = values["subtreeValueBiasFreeProp"]
         tree.epoch += 1

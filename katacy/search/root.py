@@ -117,7 +117,7 @@ def _shaped(policy: Floats, game: Game, settings: Settings, random: Generator) -
     late = settings["rootPolicyTemperature"]
     temperature = fade_early(game, settings, settings["rootPolicyTemperatureEarly"] or late, late)
     policy = (policy / policy.max()) ** (1 / temperature)
-    policy = policy / policy.sum()
+    policy /= policy.sum()
     if settings["rootNoiseEnabled"]:
         noise = _dirichlet_noise(policy, settings["rootDirichletNoiseTotalConcentration"], random)
         policy = policy + settings["rootDirichletNoiseWeight"] * (noise - policy)

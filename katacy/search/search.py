@@ -76,8 +76,8 @@ class Search:
         """Stop any running search, and begin one for the player to move in a copy of `game`.
 
         It obeys `limits` if given, or else the settings' limits unless it is `endless`. Time counts
-        from `started_s` on `timer`, by default now. Maps of ownership need `ownership`. The search's
-        thread calls `on_end` once `wait` would no longer block.
+        from `started_s` on `timer`, by default now. Maps of ownership need `ownership`. The
+        search's thread calls `on_end` once `wait` would no longer block.
         """
         started_s = self.timer.now() if started_s is None else started_s
         limits = limits or (Limits() if endless else Limits.of(settings))
@@ -150,7 +150,7 @@ class Search:
     def trunk(self, line: Sequence[Vertex], pv_length: int = 15) -> Trunk | None:
         """The node that these moves lead to from the root, if the search has been there."""
         with self._reading:
-            return self._reporter and read_trunk(self._reporter.plan, pv_length, line)
+            return read_trunk(self._reporter.plan, pv_length, line) if self._reporter else None
 
     @property
     def game(self) -> Game | None:

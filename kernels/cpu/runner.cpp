@@ -1,7 +1,6 @@
 #include "runner.h"
 
 #include <algorithm>
-#include <cstdlib>
 #include <cstring>
 #include <utility>
 
@@ -11,7 +10,6 @@
 namespace katacy {
 namespace {
 
-static int env(const char* n, int d) { return getenv(n) ? atoi(getenv(n)) : d; }
 // Batches are sized in tiles of 16 points. Winograd uses each weight once per tile, so it needs
 // more of them to pay for streaming the weights, but not so many that activations leave L2.
 // With b18 on Skylake, a 9x9 position costs 0.67 as much in a batch of 4, 13x13 0.88 in a batch of
@@ -21,7 +19,7 @@ constexpr int MAX_TILES = std::max(WINOGRAD_BATCH_TILES, (MAX_SIDE + 3) / 4 * ((
 constexpr int MAX_BATCH = 16;
 constexpr int MAX_ROWS = ELEMENTS * MAX_TILES;
 // Less work than this is not worth handing to another core.
-const double LEAST_SHARED_MULTIPLY_ADDS = env("SHARE", 1000000);
+constexpr double LEAST_SHARED_MULTIPLY_ADDS = 1e6;
 
 size_t whole_vectors(size_t floats) { return (floats + MAX_LANES - 1) / MAX_LANES * MAX_LANES; }
 
@@ -86,8 +84,8 @@ struct Workspace {
     float* start = memory.all().data;
     for (size_t offset : layout.buffers) buffers.push_back(start + offset);
     tile_rows = reinterpret_cast<int*>(start + layout.tile_rows);
-    context.l1_bytes = env("L1", cache_bytes(1));
-    context.l2_bytes = env("L2", cache_bytes(2));
+    context.l1_bytes = cache_bytes(1);
+    context.l2_bytes = cache_bytes(2);
     context.buffers = buffers.data();
     context.transformed = start + layout.transformed;
     context.row_scales = start + layout.row_scales;

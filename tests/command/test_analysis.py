@@ -74,7 +74,9 @@ def test_values_take_the_point_of_view_that_is_asked_for():
             reply = engine.ask(query(**fields, overrideSettings={"reportAnalysisWinratesAs": view}))
             root, best = reply["rootInfo"], reply["moveInfos"][0]
             assert root["currentPlayer"] == "W"
-            assert all(sign * x > 5 for x in (root["rawLead"], root["scoreLead"], best["scoreLead"]))
+            assert all(
+                sign * x > 5 for x in (root["rawLead"], root["scoreLead"], best["scoreLead"])
+            )
             assert all(sign * (x - 0.5) > 0.4 for x in (root["rawWinrate"], best["winrate"]))
             assert sign * reply["ownership"][24] > 0.5
 

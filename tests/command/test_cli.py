@@ -87,3 +87,11 @@ def test_sigterm_ends_an_endless_search(model):
         assert engine.read_line().startswith("info")
         engine.process.terminate()
         assert engine.process.wait(60) == (1 if sys.platform == "win32" else 0)
+
+
+def test_the_engine_names_itself_before_its_slow_imports_are_done(model, tmp_path, monkeypatch):
+    (tmp_path / "numpy.py").write_text("import time; time.sleep(600)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    with Gtp(model) as engine:
+        assert engine.send("7 name") == "=7 KataGo-compatible katacy"
+        assert engine.ask("protocol_version", "version").startswith("1.17.2+katacy-")

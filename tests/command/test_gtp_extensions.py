@@ -80,7 +80,9 @@ def test_a_delay_counts_as_thinking_time_and_yields_to_the_clock(engine):
 def test_each_move_is_commented_on_for_gtp2ogs(engine):
     move = engine.ask("genmove b")
     figures = r"Visits \d+ Winrate \d+\.\d\d% ScoreLead -?\d+\.\d ScoreStdev \d+\.\d"
-    assert re.fullmatch(rf"MALKOVICH:{figures} PV {move}( {VERTEX})*", engine.stderr().split("\n")[-2])
+    assert re.fullmatch(
+        rf"MALKOVICH:{figures} PV {move}( {VERTEX})*", engine.stderr().split("\n")[-2]
+    )
 
 
 def test_settings_are_listed_read_and_changed_all_or_none(engine):
@@ -98,7 +100,7 @@ def test_kgs_means_superko_by_chinese(engine):
 
 def test_pass_alive_areas_can_be_found_as_if_suicide_were_legal(engine):
     engine.ask("boardsize 4 5", "komi 0", "kata-set-rule friendlyPassOk false")
-    black, white = "D5 A4 B4 B3 C3 D3 C2 B1 D1".split(), "A3 A2 B2".split()
+    black, white = ["D5", "A4", "B4", "B3", "C3", "D3", "C2", "B1", "D1"], ["A3", "A2", "B2"]
     engine.ask(*(f"play b {at}" for at in black), *(f"play w {at}" for at in white))
     engine.ask("play b pass", "play w pass")
     name = "kata-set-param alwaysComputePassAliveUnderSuicideRules"
@@ -128,7 +130,22 @@ def test_a_bad_record_leaves_the_game_as_it_was(engine, tmp_path, content):
 
 @pytest.mark.parametrize("prevented", [True, False])
 def test_a_territory_game_that_goes_on_past_two_passes_loads_again(model, tmp_path, prevented):
-    moves = "B2 C2 A3 D3 B4 C4 C3 B3 pass pass C3 B3 E5 pass".split()
+    moves = [
+        "B2",
+        "C2",
+        "A3",
+        "D3",
+        "B4",
+        "C4",
+        "C3",
+        "B3",
+        "pass",
+        "pass",
+        "C3",
+        "B3",
+        "E5",
+        "pass",
+    ]
     with Gtp(model, f"rules=japanese,defaultBoardSize=5,preventCleanupPhase={prevented}") as engine:
         engine.ask(*(f"play {'bw'[i % 2]} {move}" for i, move in enumerate(moves[:11])))
         engine.ask("play w E1", "play b E5", "play w pass", f"printsgf {tmp_path / 'game.sgf'}")

@@ -4,13 +4,14 @@ import pytest
 
 from katacy.core.errors import KatacyError
 from katacy.game.vertex import Color
-from katacy.neuralnet.metadata import parse_profile
+from katacy.neuralnet.metadata import profile_inputs
+from katacy.neuralnet.profiles import parse_profile
 
 
 def test_ranks_are_given_for_the_player_to_move_first():
     profile = parse_profile("rank_2d_3k")
     for player, counts in [(Color.BLACK, (8, 12)), (Color.WHITE, (12, 8))]:
-        row = profile.inputs(player, 361)
+        row = profile_inputs(profile, player, 361)
         assert (row[6:40].sum(), row[40:74].sum()) == counts
 
 
@@ -24,7 +25,7 @@ def test_ranks_are_given_for_the_player_to_move_first():
     ],
 )
 def test_each_kind_of_profile_has_its_clock_source_and_date(name, clock, source, days):
-    row = parse_profile(name).inputs(Color.BLACK, 81)
+    row = profile_inputs(parse_profile(name), Color.BLACK, 81)
     assert row.shape == (192,)
     assert (row[75:82].nonzero()[0] + 75).tolist() == [clock]
     assert row[151:].nonzero()[0].tolist() == [source]

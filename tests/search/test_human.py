@@ -52,7 +52,9 @@ def test_root_visits_follow_the_human_policy_and_count_only_with_weight(evaluato
     changes = {f"humanSLRootExploreProb{kind}": 1, "numSearchThreads": threads}
     analysis = Search(evaluator).run(GAME, FOLLOWING.updated(changes))
     visits = shares((move.move, move.values.weight) for move in analysis.moves)
-    assert distance(visits, policy_of(analysis.human)) < 0.06 < distance(visits, policy_of(analysis))
+    assert (
+        distance(visits, policy_of(analysis.human)) < 0.06 < distance(visits, policy_of(analysis))
+    )
     assert sum(move.values.visits for move in analysis.moves) >= 599
     assert analysis.root.visits == (1 if kind == "Weightless" else 600)
 
@@ -98,7 +100,9 @@ def test_the_odds_fall_with_the_utility_lost_and_passing_can_be_left_to_the_sear
     settings = settings.updated({f"humanSL{name}": value for name, value in changes.items()})
     moves = {move.move: move for move in Search(evaluator).run(GAME, settings).moves}
     assert moves.pop(None).selection_value == own[None]
-    scales = [m.selection_value / m.human_prior / np.exp(m.values.utility / 0.1) for m in moves.values()]
+    scales = [
+        m.selection_value / m.human_prior / np.exp(m.values.utility / 0.1) for m in moves.values()
+    ]
     assert scales == pytest.approx([scales[0]] * len(scales))
 
 

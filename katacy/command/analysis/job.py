@@ -72,6 +72,10 @@ class Job:
     def result(self, *, final: bool) -> Json | None:
         """A final result always exists."""
         head = {"id": self.query.id, "turnNumber": self.turn, "isDuringSearch": not final}
-        if self.search and self.game and (found := describe_search(self.search, self.game, self.query)):
+        if (
+            self.search
+            and self.game
+            and (found := describe_search(self.search, self.game, self.query))
+        ):
             return head | found
         return head | {"noResults": True} if final else None

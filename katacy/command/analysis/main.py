@@ -7,10 +7,11 @@ import threading
 from katacy.command.analysis.output import Output
 from katacy.command.analysis.requests import Reception
 from katacy.command.analysis.scheduler import Scheduler
+from katacy.command.configuration import announce, read_settings
 from katacy.command.ending import end_on_sigterm, exit_now, fail
 from katacy.command.flags import FlagParser, ranged
 from katacy.command.models import Models
-from katacy.command.startup import announce, cores_for, read_settings
+from katacy.command.startup import cores_for
 from katacy.command.version import BANNER
 from katacy.core.files import encoding_of
 from katacy.core.machine import usable_cores

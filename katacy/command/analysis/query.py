@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from katacy.command.analysis.fields import FieldError, Fields, Size, blame
+from katacy.command.configuration import changed, checked_rules
 from katacy.command.models import Models
-from katacy.command.startup import changed, checked_rules, new_game
+from katacy.command.startup import new_game
 from katacy.core import katago_keys
 from katacy.core.settings import SCHEMA, Settings, describe_unknown, find_setting
 from katacy.game.game import Game, IllegalMoveError
@@ -159,7 +160,9 @@ def _can_override(key: str) -> bool:
 def _why_idle(key: str) -> str:
     if find_setting(key):
         return f"{key} (fixed once the engine runs)"
-    return f"{key:.100} (not supported)" if katago_keys.is_unsupported(key) else describe_unknown(key)
+    return (
+        f"{key:.100} (not supported)" if katago_keys.is_unsupported(key) else describe_unknown(key)
+    )
 
 
 def _seconds(fields: Fields, field: str, default: float) -> float:

@@ -76,7 +76,9 @@ class Reception:
         query = read_query(request["id"], Fields(request), self._settings, self._models, warn)
         if self._settings["warnUnusedFields"]:
             for field in islice((key for key in request if key not in FIELDS), _MAX_WARNINGS):
-                remedy = "it belongs in overrideSettings" if find_setting(field) else "is it a typo?"
+                remedy = (
+                    "it belongs in overrideSettings" if find_setting(field) else "is it a typo?"
+                )
                 warn(field, f"Ignoring this unknown field: {remedy}")
         self._scheduler.submit(query)
 

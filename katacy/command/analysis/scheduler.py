@@ -6,6 +6,7 @@ import math
 import queue
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 from katacy.command.analysis.job import Job
@@ -55,10 +56,8 @@ class Scheduler:
     def run(self) -> None:
         """Return once closed, with every query answered."""
         while self._open_count or not self._is_closed:
-            try:
+            with suppress(queue.Empty):
                 self._events.get(timeout=self._patience_s())()
-            except queue.Empty:
-                pass
             for _ in range(self._events.qsize()):
                 self._events.get()()
             self._arrange()

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 from katacy.command.benchmark.positions import sample_positions
 from katacy.command.benchmark.stages import print_profile
+from katacy.command.configuration import read_settings
 from katacy.command.flags import FlagParser, ranged
-from katacy.command.startup import describe_backend, limit_cores, open_backend, read_settings
+from katacy.command.startup import describe_backend, limit_cores, open_backend
 from katacy.command.version import BANNER
 from katacy.core.machine import usable_cores
 from katacy.core.schema import NO_COUNT_LIMIT, NO_TIME_LIMIT

@@ -3,8 +3,9 @@
 import random
 
 from katacy.command.benchmark.games import GAMES
+from katacy.command.configuration import rules_of
 from katacy.command.sampling import sample_move
-from katacy.command.startup import new_game, rules_of
+from katacy.command.startup import new_game
 from katacy.core.settings import Settings
 from katacy.game.game import Game
 from katacy.game.vertex import Vertex, parse_vertex

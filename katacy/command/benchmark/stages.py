@@ -14,7 +14,8 @@ from katacy.game.game import Game
 from katacy.neuralnet.backend import Backend
 from katacy.neuralnet.cpu_backend import CpuBackend
 from katacy.neuralnet.features import Encoder
-from katacy.neuralnet.metadata import parse_profile
+from katacy.neuralnet.metadata import profile_inputs
+from katacy.neuralnet.profiles import parse_profile
 
 
 def print_profile(
@@ -52,5 +53,7 @@ def _inputs(
     if with_metadata:
         if (profile := parse_profile(settings["humanSLProfile"] or "")) is None:
             raise KatacyError("this network imitates people: set humanSLProfile, such as rank_5k")
-        inputs.append(np.stack([profile.inputs(g.player, g.width * g.height) for g in batch]))
+        inputs.append(
+            np.stack([profile_inputs(profile, g.player, g.width * g.height) for g in batch])
+        )
     return inputs

@@ -11,8 +11,8 @@ from katacy.core.schema import NO_COUNT_LIMIT, NO_TIME_LIMIT
 from katacy.game.diagram import describe_game
 from katacy.game.vertex import Color, Vertex
 from katacy.search.analysis import Values
-from katacy.search.timing import limits_on_clock
 from katacy.search.limits import Limits
+from katacy.search.timing import limits_on_clock
 
 _MAX_DEPTH = 10
 _MOVES_AT_DEPTH = (10, 3)

@@ -1,22 +1,23 @@
-"""Starts the GTP engine, and answers commands until the controller is done."""
+"""Starts the GTP engine, and answers commands until the controller is done.
+
+Importing the engine can take half a second and loading a network much longer. Both happen in the
+background, so this module must not import anything that needs NumPy.
+"""
 
 import argparse
 import sys
 import threading
-from concurrent.futures import Future, wait
+from collections.abc import Callable
+from concurrent.futures import Future
 
+from katacy.command.configuration import announce, read_settings, rules_of
 from katacy.command.ending import end_on_sigterm, fail
 from katacy.command.flags import FlagParser
-from katacy.command.gtp.protocol import Connection
-from katacy.command.gtp.session import Session
-from katacy.command.gtp.table import serve
-from katacy.command.models import Models
-from katacy.command.startup import announce, read_settings
-from katacy.command.version import BANNER, GTP_VERSION
+from katacy.command.gtp.protocol import Connection, Request
+from katacy.command.version import BANNER, GTP_NAME, GTP_VERSION
 from katacy.core.settings import Settings
 
-_LAST_LOOK_S = 0.5
-"""How long the exit waits for a network still loading, so that a bad file is still reported."""
+Serve = Callable[[Request | None], None]
 
 
 def run(arguments: list[str]) -> None:
@@ -27,21 +28,38 @@ def run(arguments: list[str]) -> None:
     flags = parser.read(arguments)
     end_on_sigterm()
     settings = read_settings(flags.config, flags.override_config)
-    loading: Future[Models] = Future()
+    rules = rules_of(settings)
     logged = settings["logAllGTPCommunication"]
     connection = Connection(sys.stdin.buffer, sys.stdout.buffer, logged=logged)
     sys.stdout = sys.stderr  # No library's print can reach the controller.
-    session = Session(connection, settings, loading, flags.override_version)
     announce(settings, BANNER)
-    announce(settings, f"Using {session.game.rules.name()} rules until the controller sets others")
+    announce(settings, f"Using {rules.name()} rules until the controller sets others")
     announce(settings, "GTP ready, beginning main protocol loop")
-    threading.Thread(target=_load, args=(flags, settings, loading), daemon=True).start()
-    serve(session)
-    wait([loading], _LAST_LOOK_S)
+    identity = {"protocol_version": "2", "name": GTP_NAME, "version": flags.override_version}
+    serve: Future[Serve] = Future()
+    task = (flags, settings, connection, identity, serve)
+    threading.Thread(target=_start_engine, args=task, daemon=True).start()
+    request = connection.next_request()
+    while request and request.name in identity and not (request.arguments or request.too_long):
+        connection.reply(identity[request.name])
+        request = connection.next_request()
+    serve.result()(request)
 
 
-def _load(flags: argparse.Namespace, settings: Settings, loading: Future[Models]) -> None:
+def _start_engine(
+    flags: argparse.Namespace,
+    settings: Settings,
+    connection: Connection,
+    identity: dict[str, str],
+    serve: Future[Serve],
+) -> None:
     try:
-        loading.set_result(Models.load(flags.model, flags.human_model, settings))
+        from katacy.command.gtp import table
+        from katacy.command.gtp.session import Session
+        from katacy.command.models import Models
+
+        session = Session(connection, settings, identity)
+        serve.set_result(lambda first: table.serve(session, first))
+        session.loading.set_result(Models.load(flags.model, flags.human_model, settings))
     except Exception as fault:
         fail(fault)

@@ -3,8 +3,8 @@
 import json
 from collections.abc import Mapping
 
+from katacy.command.configuration import changed, checked_rules
 from katacy.command.gtp.session import Session
-from katacy.command.startup import changed, checked_rules
 from katacy.core.errors import KatacyError
 from katacy.core.schema import format_value
 from katacy.core.settings import SCHEMA, describe_unknown, find_setting

@@ -63,7 +63,7 @@ class Mover:
         if self.plays:
             session.game.play(game.player, decision.move)
             if clock:
-                # Not every controller sends `time_left`. One that forgives an overrun sets it again.
+                # Not every controller sends `time_left`. One that forgives an overrun resets it.
                 session.clocks[game.player] = clock.after_move(spent_s) or clock
         return session.write_vertices([decision.move])
 

@@ -3,10 +3,10 @@
 import logging
 from pathlib import Path
 
+from katacy.command.configuration import checked_rules
 from katacy.command.gtp.arguments import read_integer
 from katacy.command.gtp.scoring import final_score
 from katacy.command.gtp.session import Session
-from katacy.command.startup import checked_rules
 from katacy.core.errors import KatacyError
 from katacy.core.files import write_whole
 from katacy.dataio.records import read_record

@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from concurrent.futures import Future
 
+from katacy.command.configuration import rules_of
 from katacy.command.gtp.protocol import Connection
 from katacy.command.models import Models
-from katacy.command.startup import limit_cores, new_game, rules_of
+from katacy.command.startup import limit_cores, new_game
 from katacy.core.settings import Settings
 from katacy.game.game import Game
 from katacy.game.vertex import Color, Move, Vertex, format_vertex, parse_vertex
@@ -19,12 +20,13 @@ class Session:
     """One controller's game. Only `models`, `bot` and `position` wait for the networks."""
 
     def __init__(
-        self, connection: Connection, settings: Settings, loading: Future[Models], version: str
+        self, connection: Connection, settings: Settings, identity: dict[str, str]
     ) -> None:
         self.connection = connection
         self.settings = settings
-        self.loading = loading
-        self.version = version
+        self.loading: Future[Models] = Future()
+        self.identity = identity
+        """The fixed replies, by command."""
         width, height = (
             settings[f"defaultBoard{axis}Size"] or settings["defaultBoardSize"] for axis in "XY"
         )
@@ -97,7 +99,12 @@ class Session:
         size = old.width, old.height
         settings = self.settings.updated({"preventCleanupPhase": old.prevent_cleanup})
         game = new_game(
-            size, old.rules, settings, self._network, stones=old.setup, first_player=old.first_player
+            size,
+            old.rules,
+            settings,
+            self._network,
+            stones=old.setup,
+            first_player=old.first_player,
         )
         for move in old.moves:
             game.play(*move)

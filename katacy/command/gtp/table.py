@@ -6,23 +6,34 @@ It refuses a command by raising KatacyError before it changes anything.
 
 import inspect
 from collections.abc import Callable
+from concurrent.futures import wait
 from functools import partial
 
-from katacy.command.gtp import (analyzing, clocks, debugging, parameters, playing, position, raw_network, records, scoring)
+from katacy.command.gtp import (
+    analyzing,
+    clocks,
+    debugging,
+    parameters,
+    playing,
+    position,
+    raw_network,
+    records,
+    scoring,
+)
 from katacy.command.gtp.playing import Mover
-from katacy.command.gtp.report import format_leela_report, format_report
 from katacy.command.gtp.protocol import MAX_LINE_BYTES, Request
+from katacy.command.gtp.report import format_leela_report, format_report
 from katacy.command.gtp.session import Session
-from katacy.command.version import GTP_NAME
 from katacy.core.errors import KatacyError
 from katacy.game.diagram import describe_game
 
 Handler = Callable[..., str | None]
 
 COMMANDS: dict[str, Handler] = {
-    "protocol_version": lambda session: "2",  # LizzieYzy needs this one first.
-    "name": lambda session: GTP_NAME,
-    "version": lambda session: session.version,
+    # LizzieYzy needs this one first.
+    "protocol_version": lambda session: session.identity["protocol_version"],
+    "name": lambda session: session.identity["name"],
+    "version": lambda session: session.identity["version"],
     "known_command": lambda session, command: "true" if command in COMMANDS else "false",
     "list_commands": lambda session: "\n".join(COMMANDS),
     "quit": lambda session, *ignored: None,
@@ -83,22 +94,27 @@ _UNLISTED = {"analyze": "kata-analyze", "genmove_analyze": "kata-genmove_analyze
 """Other names. Sabaki would prefer these if they were listed, and then misread the replies."""
 
 _PONDER_AFTER = {"play", "komi", "time_left", *(name for name in COMMANDS if "genmove" in name)}
+_LAST_LOOK_S = 0.5
+"""How long the exit waits for a network still loading, so that a bad file is still reported."""
 
 
-def serve(session: Session) -> None:
-    """Answer commands until `quit` or the end of input."""
-    connection = session.connection
-    while request := connection.next_request():
-        try:
-            reply = _execute(session, request)
-        except KatacyError as refusal:
-            connection.reply(str(refusal), ok=False)
-            continue
-        connection.reply(reply or "")
-        if request.name == "quit":
-            return
-        if _UNLISTED.get(request.name, request.name) in _PONDER_AFTER:
-            playing.ponder(session)
+def serve(session: Session, request: Request | None) -> None:
+    """Answer this command and those after it, until `quit` or the end of input."""
+    while request:
+        _answer(session, request)
+        request = None if request.name == "quit" else session.connection.next_request()
+    wait([session.loading], _LAST_LOOK_S)
+
+
+def _answer(session: Session, request: Request) -> None:
+    try:
+        reply = _execute(session, request)
+    except KatacyError as refusal:
+        session.connection.reply(str(refusal), ok=False)
+        return
+    session.connection.reply(reply or "")
+    if _UNLISTED.get(request.name, request.name) in _PONDER_AFTER:
+        playing.ponder(session)
 
 
 def _execute(session: Session, request: Request) -> str | None:

@@ -9,8 +9,8 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from katacy.command.configuration import checked_rules, read_settings
 from katacy.command.flags import FlagParser, ranged
-from katacy.command.startup import checked_rules, read_settings
 from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
 from katacy.game.rules import MAX_KOMI, Rules, Scoring, parse_rules
