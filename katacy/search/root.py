@@ -116,11 +116,11 @@ def _shaped(policy: Floats, game: Game, settings: Settings, random: Generator) -
     """The priors of the legal moves, after the root's temperature and noise."""
     late = settings["rootPolicyTemperature"]
     temperature = fade_early(game, settings, settings["rootPolicyTemperatureEarly"] or late, late)
-    policy = (policy / policy.max()) ** (1 / temperature)
+    policy = np.asarray((policy / policy.max()) ** (1 / temperature))
     policy /= policy.sum()
     if settings["rootNoiseEnabled"]:
         noise = _dirichlet_noise(policy, settings["rootDirichletNoiseTotalConcentration"], random)
-        policy = policy + settings["rootDirichletNoiseWeight"] * (noise - policy)
+        policy += settings["rootDirichletNoiseWeight"] * (noise - policy)
     return policy
 
 

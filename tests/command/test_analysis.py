@@ -178,3 +178,11 @@ def test_with_no_config_it_searches_500_visits_and_keeps_stderr_clean(model):
     assert run.stderr.splitlines()[0].endswith("compatible with KataGo v1.17.2")
     assert run.stderr.splitlines()[-1] == "Started, ready to begin handling requests"
     assert not re.search("error|exception|already| -> ", run.stderr.lower())
+
+
+def test_setup_stones_without_a_liberty_are_captured(engine):
+    black, white = [["B", "A2"], ["B", "B1"]], [["W", "A1"]]
+    clean = engine.ask(query(initialStones=black))
+    for stones in (white + black, black + white):
+        assert engine.ask(query(initialStones=stones))["field"] == "initialStones"
+        assert engine.read()["rootInfo"]["thisHash"] == clean["rootInfo"]["thisHash"]

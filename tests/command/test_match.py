@@ -121,18 +121,17 @@ def test_our_search_plays_itself_in_parallel_with_each_players_settings(tmp_path
     assert (header["player few"]["maxVisits"], header["player many"]["maxVisits"]) == (2, 6)
 
 
-def test_a_decided_game_is_adjudicated_to_the_leader(tmp_path):
-    players = [
-        "-player",
-        "us",
+@pytest.mark.parametrize(("komi", "result"), [(25, "W+"), (-15, "B+")])
+def test_a_decided_game_is_adjudicated_to_the_leader(tmp_path, komi, result):
+    both = [
         "-model",
         network_file("g170-b6"),
         "-override-config",
-        "maxVisits=2",
+        "maxVisits=2,allowResignation=false",
     ]
-    match(tmp_path, "-games 2 -boardsize 9 -adjudicate 0.95", *players, *mock("pass"))
-    games = records(tmp_path)
-    assert [game["result"] for game in games] == ["B+", "W+"]
+    flags = f"-games 2 -boardsize 9 -komi {komi} -opening-moves 0 -adjudicate 0.95"
+    match(tmp_path, flags, *both, "-player", "one", "-player", "other")
+    assert [game["result"] for game in records(tmp_path)] == [result] * 2
 
 
 def test_our_gtp_engine_beats_gnu_go(tmp_path):

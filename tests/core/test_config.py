@@ -1,6 +1,6 @@
 import codecs
 import re
-from importlib.resources import files
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -108,7 +108,7 @@ def test_only_keys_that_may_matter_earn_a_notice(load):
 
 @pytest.mark.parametrize("name", ["gtp", "analysis", "server_bot", "human"])
 def test_our_examples_load_without_a_notice_even_with_their_options_on(load, name):
-    text = (files("katacy.configs") / f"{name}.cfg").read_text("utf-8")
+    text = (Path(__file__).parents[2] / "configs" / f"{name}.cfg").read_text("utf-8")
     settings, notices = load(re.sub(r"(?m)^# (?=\w+ = )", "", text))
     assert settings.is_given("logDir") or settings.is_given("humanSLProfile")
     assert not notices

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from katacy.command.analysis.fields import FieldError, Fields, Size, blame
@@ -68,10 +69,8 @@ def read_query(id: str, fields: Fields, settings: Settings, models: Models, warn
     """Raises FieldError. Of several faults, it names the one that KataGo would."""
     width, height = (fields.integer(f"board{axis}Size", MIN_SIDE, MAX_SIDE) for axis in "XY")
     size = width, height
-    stones = fields.moves("initialStones", size) if "initialStones" in fields else []
-    stones = list({stone.vertex: stone for stone in stones}.values())
-    with blame("initialStones"):
-        first_player = Color.WHITE if Game(*size, stones=stones).handicap else Color.BLACK
+    start = _setup(fields, size, warn)
+    stones, first_player = start.setup, Color.WHITE if start.handicap else Color.BLACK
     moves = fields.moves("moves", size)
     if len(moves) > MAX_MOVES:
         raise FieldError("moves", f"a query may have at most {MAX_MOVES} moves")
@@ -96,6 +95,26 @@ def read_query(id: str, fields: Fields, settings: Settings, models: Models, warn
         except IllegalMoveError as fault:
             raise FieldError("moves", f"Illegal move {number}: {fault}") from None  # For KaTrain.
     return query
+
+
+def _setup(fields: Fields, size: Size, warn: Warn) -> Game:
+    """As in KataGo, stones without a liberty are captured in the order in which they come."""
+    field = "initialStones"
+    stones = fields.moves(field, size) if field in fields else []
+    stones = list({stone.vertex: stone for stone in stones}.values())
+    if any(stone.vertex is None for stone in stones):
+        raise FieldError(field, "a setup stone needs a point, not a pass")
+    try:
+        return Game(*size, stones=stones)
+    except KatacyError as fault:
+        warn(field, f"Removing captured stones, since {fault}")
+    game = Game(*size)
+    for stone in stones:
+        with suppress(IllegalMoveError):
+            game.play(*stone)
+    board = game.stones().tolist()
+    kept = (stone for stone in stones if stone.vertex and board[stone.vertex[1]][stone.vertex[0]])
+    return Game(*size, stones=kept)
 
 
 def _priorities(fields: Fields, move_count: int) -> dict[int, int]:

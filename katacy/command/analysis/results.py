@@ -77,6 +77,7 @@ def _root(analysis: Analysis, game: Game, view: Viewpoint) -> Json:
         "rawStScoreError": analysis.raw_score_error,
         "rawVarTimeLeft": analysis.raw_variance_time,
     }
+    del numbers["scoreMean"]
     if human := analysis.human:
         sign = 1 if view.player == Color.WHITE else -1
         numbers |= {
