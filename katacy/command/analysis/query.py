@@ -10,6 +10,7 @@ from katacy.command.configuration import changed, checked_rules
 from katacy.command.models import Models
 from katacy.command.startup import new_game
 from katacy.core import katago_keys
+from katacy.core.errors import KatacyError
 from katacy.core.settings import SCHEMA, Settings, describe_unknown, find_setting
 from katacy.game.game import Game, IllegalMoveError
 from katacy.game.rules import MAX_KOMI, Rules, parse_rules
