@@ -32,6 +32,8 @@ class Models:
             _log.warning("Ignoring %s: there is no human-style -human-model", ", ".join(idle))
         if human and not backends[1].info.uses_metadata:
             _log.warning("%s takes no humanSLProfile: is it the right -human-model?", human)
+        elif human and not settings["humanSLProfile"] and (given := _human_changes(settings)):
+            _log.warning("Until humanSLProfile is set, ignoring %s", ", ".join(given))
         return models
 
     @property
@@ -60,8 +62,11 @@ class Models:
     def _idle_settings(self, settings: Settings) -> list[str]:
         takes_profile = any(one.backend.info.uses_metadata for one in self.evaluators)
         return [
-            row.name
-            for row in HUMAN_SEARCH + HUMAN_CHOICE
-            if settings[row.name] != row.default
-            and not (takes_profile if row.name == "humanSLProfile" else self.evaluator.human)
+            name
+            for name in _human_changes(settings)
+            if not (takes_profile if name == "humanSLProfile" else self.evaluator.human)
         ]
+
+
+def _human_changes(settings: Settings) -> list[str]:
+    return [row.name for row in HUMAN_SEARCH + HUMAN_CHOICE if settings[row.name] != row.default]

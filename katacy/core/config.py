@@ -59,7 +59,7 @@ def load_settings(
             if is_undecoded(entry.value) and entry.place != _COMMAND_LINE:
                 raise KatacyError(f"{name} is in an unknown encoding: save the file as UTF-8")
             settings = settings.updated({name: entry.value})
-            if checks and name in checks and entry.value:
+            if checks and name in checks and settings.is_given(name):
                 checks[name](settings[name])
         except KatacyError as fault:
             raise KatacyError(f"{entry.place}: {fault}") from None

@@ -59,12 +59,12 @@ def reason(fault: Exception) -> str:
 
 def write_whole(path: Path, text: str) -> None:
     """Replace `path` with `text` in UTF-8, or leave it as it was. Raises KatacyError."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    draft = path.parent / f".{path.name}.{os.getpid()}.part"
     try:
         try:
             draft.write_text(text, encoding="utf-8", errors="replace", newline="\n")
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
-    except OSError as fault:
+    except (OSError, ValueError) as fault:
         raise KatacyError(f"cannot write {path}: {reason(fault)}") from None

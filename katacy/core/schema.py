@@ -1,6 +1,7 @@
 """The description of one setting, and how its values are checked."""
 
 import math
+import reprlib
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -31,6 +32,8 @@ class Setting:
     aliases: tuple[str, ...] = ()
     startup_only: bool = False
     """Whether a running engine refuses to change it."""
+    blanks: tuple[str, ...] = ("",)
+    """The texts that put it back to its default."""
 
     @property
     def allowed(self) -> str:
@@ -49,7 +52,7 @@ class Setting:
         text = format_value(given).strip() if isinstance(given, bool | int | float | str) else None
         value = None if text is None else self._convert(text)
         if value is None:
-            raise KatacyError(f"{self.name} must be {self.allowed}, not {given!r:.60}")
+            raise KatacyError(f"{self.name} must be {self.allowed}, not {reprlib.repr(given):.60}")
         return value
 
     def _convert(self, text: str) -> Value:

@@ -208,7 +208,13 @@ PLAY = (
 )
 
 HUMAN_SEARCH = (
-    Setting("humanSLProfile", str, None, "Whom a human-style network imitates, such as `rank_5k`."),
+    Setting(
+        "humanSLProfile",
+        str,
+        None,
+        "Whom a human-style network imitates, such as `rank_5k`.",
+        blanks=("", "_", '""'),
+    ),
     *(
         _real(f"humanSL{place}ExploreProb{kind}", 0.0, 0, 1, f"The share of {whose}, {effect}.")
         for place, whose in (

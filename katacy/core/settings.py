@@ -78,7 +78,7 @@ def _merged(values: dict[str, Value], changes: Mapping[str, object]) -> dict[str
         setting = find_setting(key)
         if setting is None:
             raise KatacyError(describe_unknown(key))
-        if given is None or given == "":
+        if given is None or (isinstance(given, str) and given.strip() in setting.blanks):
             merged.pop(setting.name, None)
         else:
             merged[setting.name] = setting.parse(given)

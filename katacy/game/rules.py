@@ -2,6 +2,7 @@
 
 import json
 import re
+import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -176,9 +177,9 @@ def _compact_pairs(text: str) -> dict[str, object]:
 
 def _read_komi(value: object) -> float:
     try:
-        return float(str(value))
+        return float(_text(value))
     except ValueError:
-        raise KatacyError(f"komi must be a number, not {str(value)[:40]!r}") from None
+        raise KatacyError(f"komi must be a number, not {_text(value)[:40]!r}") from None
 
 
 def _read_rule(key: str, value: object) -> tuple[str, Any]:
@@ -188,10 +189,15 @@ def _read_rule(key: str, value: object) -> tuple[str, Any]:
         raise KatacyError(f"unknown rule {key[:40]!r}: use one of {', '.join(_FIELDS)}")
     kind = type(getattr(Rules, field))
     choices = {"true": True, "false": False} if kind is bool else {str(c): c for c in kind}
-    word = str(value).strip().lower()
+    word = _text(value).strip().lower()
     if kind is bool:
         word = {"1": "true", "0": "false"}.get(word, word)
     for name, choice in choices.items():
         if name.lower() == word:
             return field, choice
     raise KatacyError(f"the rule {key} must be one of {', '.join(choices)}, not {word[:40]!r}")
+
+
+def _text(value: object) -> str:
+    """JSON may nest deeper than `str` can follow."""
+    return reprlib.repr(value) if isinstance(value, list | dict) else str(value)

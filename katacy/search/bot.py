@@ -17,7 +17,7 @@ from katacy.search.analysis import Analysis
 from katacy.search.choice import choose_move, draw
 from katacy.search.clock import Clock
 from katacy.search.human import hesitation_s
-from katacy.search.limits import Limits
+from katacy.search.limits import Limits, is_limited
 from katacy.search.points import index_of, move_at
 from katacy.search.root import Restriction, avoided_depths
 from katacy.search.search import Search, position_generator
@@ -26,6 +26,15 @@ from katacy.search.timing import limits_on_clock
 DEFAULT_SECONDS = 5.0
 """For a move, when neither the settings nor a clock limit it."""
 MAX_FREE_HANDICAP = 30
+
+
+def with_play_defaults(settings: Settings, clock: Clock | None) -> Settings:
+    """Fill in what a search for a move assumes of the settings that were left unset."""
+    anti_mirror = settings["antiMirror"] or not settings.is_given("antiMirror")
+    defaults = {"genmoveAntiMirror": anti_mirror}
+    if clock is None and not is_limited(settings):
+        defaults["maxTime"] = DEFAULT_SECONDS
+    return settings.with_defaults(defaults)
 
 
 @dataclass(frozen=True)
@@ -78,12 +87,10 @@ class Bot:
         late_s = 0.0 if started_at is None else time.monotonic() - started_at
         started_s = self.search.timer.now() - late_s
         recent = self._recent_values(game)
-        settings = self._for_play(game, settings, recent)
+        settings = self._for_play(game, with_play_defaults(settings, clock), recent)
         limits = Limits.of(settings)
         if clock is not None:
             limits = limits_on_clock(limits, clock, game, settings, self.search.root_seconds)
-        elif not any(map(settings.is_given, ("maxVisits", "maxPlayouts", "maxTime"))):
-            limits = replace(limits, seconds=min(limits.seconds, DEFAULT_SECONDS))
         may_pass_back = passing.may_pass_back(game, settings)
         deadline_s = started_s + limits.seconds
         turn = _Turn(game.copy(), settings, restrictions, deadline_s, may_pass_back, bool(clock))
@@ -149,8 +156,8 @@ class Bot:
         return self.decide()
 
     def ponder(self, game: Game, settings: Settings) -> None:
-        """Search in the opponent's time, in a way that our next search can build on."""
-        us = game.player.opponent
+        """Search between our moves, in a way that our next search can build on."""
+        us = self._turn.game.player if self._turn else game.player.opponent
         changes = {
             "playoutDoublingAdvantage": self._advantage[us],
             "playoutDoublingAdvantagePla": us.name if self._advantage[us] else None,
@@ -208,13 +215,10 @@ class Bot:
         elif favored and favored[0].upper() != game.player.letter:
             advantage = -advantage
         self._advantage[game.player] = advantage
-        anti_mirror = settings["genmoveAntiMirror"]
-        if anti_mirror is None:
-            anti_mirror = settings["antiMirror"] or not settings.is_given("antiMirror")
         changes = {
             "playoutDoublingAdvantage": advantage,
             "playoutDoublingAdvantagePla": game.player.name if advantage else None,
-            "antiMirror": anti_mirror,
+            "antiMirror": settings["genmoveAntiMirror"],
         }
         return settings.updated(changes)
 

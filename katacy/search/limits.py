@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from katacy.core.schema import NO_COUNT_LIMIT
 from katacy.core.settings import Settings
 
+_NAMES = ("maxVisits", "maxPlayouts", "maxTime")
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -22,7 +24,7 @@ class Limits:
     @classmethod
     def of(cls, settings: Settings, *, pondering: bool = False) -> "Limits":
         suffix = "Pondering" if pondering else ""
-        return cls(*(settings[name + suffix] for name in ("maxVisits", "maxPlayouts", "maxTime")))
+        return cls(*(settings[name + suffix] for name in _NAMES))
 
     def scaled(self, factor: float) -> "Limits":
         return replace(
@@ -32,3 +34,8 @@ class Limits:
             seconds=self.seconds * factor,
             min_seconds=self.min_seconds * factor,
         )
+
+
+def is_limited(settings: Settings) -> bool:
+    """Whether the user has chosen any limit, be it only to say that there is none."""
+    return any(map(settings.is_given, _NAMES))

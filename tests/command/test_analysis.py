@@ -183,6 +183,6 @@ def test_with_no_config_it_searches_500_visits_and_keeps_stderr_clean(model):
 def test_setup_stones_without_a_liberty_are_captured(engine):
     black, white = [["B", "A2"], ["B", "B1"]], [["W", "A1"]]
     clean = engine.ask(query(initialStones=black))
-    for stones in (white + black, black + white):
+    for stones in (white + black, black + white, [*white, ["W", "B1"], *black]):
         assert engine.ask(query(initialStones=stones))["field"] == "initialStones"
         assert engine.read()["rootInfo"]["thisHash"] == clean["rootInfo"]["thisHash"]

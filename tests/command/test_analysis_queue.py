@@ -3,12 +3,13 @@
 import json
 import sys
 import threading
+import time
 from collections import Counter
 from types import SimpleNamespace
 
 import pytest
 from running import Analyst, katacy, query
-from searching import SEEDED, synthetic_evaluator
+from searching import SEEDED, seeded, synthetic_evaluator
 
 from katacy.command.analysis import scheduler as scheduling
 from katacy.command.analysis.fields import Fields
@@ -120,6 +121,13 @@ class Bench:
         request = Fields(query(id, **fields))
         self.scheduler.submit(read_query(id, request, SEEDED, self.models, pytest.fail))
 
+    def stop(self):
+        """End what the thread is running."""
+        self.scheduler.terminate(None, None)
+        self.scheduler.close()
+        self.thread.join()
+        return self.replies
+
     def finish(self):
         self.scheduler.close()
         self.scheduler.run()
@@ -161,3 +169,43 @@ def test_a_query_past_the_queues_limit_is_refused_whole(monkeypatch):
         bench.submit(id, analyzeTurns=[0, 1, 2])
     outcomes = Counter((reply["id"], "error" in reply) for reply in bench.finish())
     assert outcomes == {("a", False): 3, ("b", True): 1}
+
+
+def until(condition):
+    """Wait for another thread, with a patience that only a hang can exhaust."""
+    for _ in range(12_000):
+        if condition():
+            return
+        time.sleep(0.01)
+    pytest.fail("it never happened")
+
+
+def test_a_search_takes_over_the_cores_that_another_leaves(monkeypatch):
+    monkeypatch.setattr(scheduling, "usable_cores", lambda: 2)
+    bench = Bench()
+    for id in "ab":
+        bench.submit(id, **ENDLESS, overrideSettings={"numSearchThreads": 0})
+    bench.thread.start()
+    until(lambda: [job.threads for job in bench.scheduler._running.copy()] == [1, 1])
+    bench.scheduler.terminate("a", None)
+    until(lambda: [job.threads for job in bench.scheduler._running.copy()] == [2])
+    assert [reply["id"] for reply in bench.stop()] == ["a", "b"]
+
+
+def test_a_finished_tree_gives_all_of_its_memory_back():
+    bench = Bench()
+    bench.submit(maxVisits=15_000, boardXSize=9, boardYSize=9)
+    bench.thread.start()
+    until(lambda: bench.replies and bench.models.evaluator.arena.used_bytes < 500_000)
+    assert bench.stop()[0]["rootInfo"]["visits"] == 15_000
+
+
+def test_a_paused_tree_yields_its_memory_to_a_search_that_runs_short():
+    bench, board = Bench(settings=seeded(maxMemoryMB=8)), {"boardXSize": 19, "boardYSize": 19}
+    bench.submit("old", **ENDLESS, **board)
+    bench.thread.start()
+    until(lambda: any(job.is_short_of_memory for job in bench.scheduler._running.copy()))
+    (old,) = bench.scheduler._running
+    bench.submit("new", maxVisits=900_000, priority=1, **board)
+    until(lambda: old.search is None)
+    assert {reply["id"] for reply in bench.stop()} == {"old", "new"}

@@ -191,3 +191,24 @@ def test_either_modes_config_starts_the_other_and_the_command_line_wins(model, t
     run = katacy(mode, "-model", model, *flags, stdin=stdin)
     assert re.search(r'rootInfo visits 7 |"visits":7,', run.stdout)
     assert "Ignoring" not in run.stderr
+
+
+@pytest.mark.parametrize("name", [".", "/", '""', ".."])
+def test_a_record_cannot_be_saved_as_a_folder(model, tmp_path, name):
+    command = ("gtp", "-model", model)
+    replies = katacy(*command, stdin=f"printsgf {name}\nget_komi\n", cwd=tmp_path).stdout
+    assert re.fullmatch(r"\? cannot write .*\n\n= 7.5\n\n", replies)
+
+
+def test_time_left_alone_sets_a_clock_unless_there_is_said_to_be_none(model):
+    with Gtp(model) as engine:
+        assert "main_s=9.0" in engine.ask("time_left b 9 0", "kata-debug-print-tc")
+        engine.ask("kgs-time_settings none", "time_left b 9 0")
+        assert engine.ask("kata-debug-print-tc").count("no clock") == 2
+
+
+def test_settings_sent_back_as_they_came_keep_the_defaults_for_play(model):
+    with Gtp(model, "numSearchThreads=1") as engine:
+        engine.ask("kata-set-params " + engine.ask("kata-get-params"))
+        assert engine.ask("kata-get-param maxTime") == "5.0"
+        assert engine.ask("kata-get-param genmoveAntiMirror") == "true"

@@ -55,3 +55,10 @@ def test_human_settings_without_the_network_earn_a_notice(model):
     run = katacy("gtp", "-model", model, "-override-config", settings, stdin="kata-raw-human-nn 0")
     assert "Ignoring humanSLProfile, humanSLChosenMoveProp" in run.stderr
     assert run.stdout.startswith("? there is no human-style network")
+
+
+def test_an_underscore_turns_the_profile_off_and_idle_settings_earn_a_notice(model, human_model):
+    settings = "maxVisits=4,defaultBoardSize=7,humanSLChosenMoveProp=1,humanSLProfile=_"
+    with Gtp(model, settings, "-human-model", human_model) as engine:
+        assert "humanPrior" not in engine.ask("kata-search_analyze b")
+        assert "ignoring humanSLChosenMoveProp" in engine.stderr()

@@ -1,3 +1,4 @@
+import functools
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ from katacy.core.katago_keys import is_needless, is_unsupported
 from katacy.core.reference import reference_page
 from katacy.core.schema import format_value
 from katacy.core.settings import SCHEMA, SECTIONS, Settings, find_setting
+from katacy.game.rules import parse_rules
 
 
 def test_every_default_is_an_allowed_value():
@@ -57,3 +59,14 @@ def test_any_value_is_refused_or_has_the_settings_type(setting, value):
 def test_the_reference_page_is_current():
     page = Path(__file__).parents[2] / "docs" / "settings.md"
     assert page.read_text("utf-8") == reference_page(), "run: python -m katacy.core.reference"
+
+
+def test_a_value_nested_past_pythons_limit_is_refused():
+    nest = functools.reduce(lambda inner, _: [inner], range(100_000), [])
+    for refuse in (
+        lambda: Settings({"maxTime": nest}),
+        lambda: parse_rules({"ko": nest}),
+        lambda: parse_rules({"komi": nest}),
+    ):
+        with pytest.raises(KatacyError, match="must be"):
+            refuse()

@@ -2,7 +2,15 @@
 
 import pytest
 from diagrams import at, game_from, play
-from searching import SEEDED, empty_game, names, real_bot, seeded, visits_by_move
+from searching import (
+    SEEDED,
+    empty_game,
+    names,
+    real_bot,
+    seeded,
+    synthetic_evaluator,
+    visits_by_move,
+)
 
 from katacy.core.sync import Timer
 from katacy.game.game import Game
@@ -169,3 +177,13 @@ def test_free_handicap_stones_are_spread_out_off_the_edge():
     assert len({(x > 9, y > 9) for x, y in stones}) >= 3
     assert all(2 <= line <= 16 for stone in stones for line in stone)
     assert len(set(real_bot().free_handicap(empty_game(5), SEEDED, 20))) == 6
+
+
+def test_pondering_with_an_advantage_serves_the_next_move():
+    bot, game = Bot(synthetic_evaluator()), empty_game()
+    settings = seeded(maxVisits=4, maxVisitsPondering=50, playoutDoublingAdvantage=1)
+    game.play(game.player, bot.choose_move(game, settings).move)
+    game.play(game.player, game.legal_moves()[0])
+    bot.ponder(game, settings)
+    bot.search.wait()
+    assert bot.choose_move(game, settings).analysis.root.visits == 50

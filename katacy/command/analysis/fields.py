@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,6 +10,10 @@ from katacy.core.errors import KatacyError
 from katacy.game.vertex import Color, Move, Vertex, parse_color, parse_vertex
 
 Size = tuple[int, int]
+Warn = Callable[[str, str], None]
+"""Takes a field and a message."""
+
+MAX_MOVES = 20_000
 _LONGEST_WORD = 20
 
 
@@ -88,8 +92,10 @@ class Fields:
 
     def moves(self, field: str, size: Size) -> list[Move]:
         wanted, moves = 'a list of pairs like ["B", "D4"]', []
+        if len(pairs := self.typed(field, wanted, list)) > MAX_MOVES:
+            raise FieldError(field, f"a query may have at most {MAX_MOVES} {field}")
         with blame(field):
-            for pair in self.typed(field, wanted, list):
+            for pair in pairs:
                 match pair:
                     case [str(color), str(vertex)] if len(color + vertex) <= _LONGEST_WORD:
                         moves.append(_move(color, vertex, size))

@@ -20,6 +20,7 @@ class Job:
 
     __slots__ = (
         *("query", "turn", "priority", "search", "game", "limits"),
+        *("threads", "prunings_before"),
         *("began_s", "report_due_s", "is_paused", "is_terminated", "is_done"),
     )
 
@@ -29,6 +30,7 @@ class Job:
         self.game: Game | None = None
         self.limits = limits
         """What is left of them."""
+        self.threads = self.prunings_before = 0
         self.began_s = 0.0
         self.report_due_s = math.inf
         self.is_paused = self.is_terminated = self.is_done = False
@@ -39,15 +41,26 @@ class Job:
         visits = min(self.limits.visits, self.limits.playouts)
         return visits >= _ENDLESS_VISITS and self.limits.seconds >= _ENDLESS_S
 
-    def start(self, threads: int, on_end: Callable[[], None]) -> None:
+    @property
+    def is_short_of_memory(self) -> bool:
+        return self.search is not None and self.search.prunings > self.prunings_before
+
+    @property
+    def node_count(self) -> int:
+        return self.search.node_count if self.search else 0
+
+    def threads_for(self, cores: int) -> int:
+        return int(min(cores, self.query.settings["numSearchThreads"] or cores))
+
+    def start(self, cores: int, on_end: Callable[[], None]) -> None:
         assert self.search and self.game
         query, settings = self.query, self.query.settings
-        threads = min(threads, settings["numSearchThreads"] or threads)
+        self.threads, self.prunings_before = self.threads_for(cores), self.search.prunings
         self.began_s, self.is_paused = time.monotonic(), False
         self.report_due_s = self.began_s + query.first_report_s
         self.search.start(
             self.game,
-            settings.updated({"numSearchThreads": threads}),
+            settings.updated({"numSearchThreads": self.threads}),
             restrictions=query.restrictions,
             ownership=any("Ownership" in extra for extra in query.extras),
             limits=self.limits,

@@ -16,7 +16,12 @@ from katacy.command.version import BANNER
 from katacy.core.files import encoding_of
 from katacy.core.machine import usable_cores
 
-DEFAULTS = {"analysisPVLen": 15, "wideRootNoise": 0.04, "ignorePreRootHistory": True}
+DEFAULTS = {
+    "analysisPVLen": 15,
+    "wideRootNoise": 0.04,
+    "ignorePreRootHistory": True,
+    "fillDameBeforePass": False,
+}
 _LAST_WORDS_S = 0.5
 """How long `-quit-without-waiting` leaves for the replies that are ready."""
 

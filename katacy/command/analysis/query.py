@@ -1,24 +1,22 @@
 """A request to analyse some turns of a game: what it holds, and how it is checked."""
 
 import math
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
-from katacy.command.analysis.fields import FieldError, Fields, Size, blame
+from katacy.command.analysis.fields import FieldError, Fields, Size, Warn, blame
+from katacy.command.analysis.stones import read_setup
 from katacy.command.configuration import changed, checked_rules
 from katacy.command.models import Models
 from katacy.command.startup import new_game
 from katacy.core import katago_keys
-from katacy.core.errors import KatacyError
 from katacy.core.settings import SCHEMA, Settings, describe_unknown, find_setting
 from katacy.game.game import Game, IllegalMoveError
 from katacy.game.rules import MAX_KOMI, Rules, parse_rules
 from katacy.game.vertex import MAX_SIDE, MIN_SIDE, Color, Move
 from katacy.neuralnet.info import NetworkInfo
+from katacy.search.limits import is_limited
 from katacy.search.search import Restriction
 
-MAX_MOVES = 20_000
 DEFAULT_VISITS = 500
 """For a query that nothing else limits."""
 
@@ -36,9 +34,6 @@ FIELDS = {
     *(f"include{extra}" for extra in _EXTRAS),
     *_SETTING_FIELDS,
 }
-
-Warn = Callable[[str, str], None]
-"""Takes a field and a message."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +65,9 @@ def read_query(id: str, fields: Fields, settings: Settings, models: Models, warn
     """Raises FieldError. Of several faults, it names the one that KataGo would."""
     width, height = (fields.integer(f"board{axis}Size", MIN_SIDE, MAX_SIDE) for axis in "XY")
     size = width, height
-    start = _setup(fields, size, warn)
+    start = read_setup(fields, size, warn)
     stones, first_player = start.setup, Color.WHITE if start.handicap else Color.BLACK
     moves = fields.moves("moves", size)
-    if len(moves) > MAX_MOVES:
-        raise FieldError("moves", f"a query may have at most {MAX_MOVES} moves")
     if "initialPlayer" in fields:
         first_player = fields.color("initialPlayer")
     elif moves:
@@ -96,26 +89,6 @@ def read_query(id: str, fields: Fields, settings: Settings, models: Models, warn
         except IllegalMoveError as fault:
             raise FieldError("moves", f"Illegal move {number}: {fault}") from None  # For KaTrain.
     return query
-
-
-def _setup(fields: Fields, size: Size, warn: Warn) -> Game:
-    """As in KataGo, stones without a liberty are captured in the order in which they come."""
-    field = "initialStones"
-    stones = fields.moves(field, size) if field in fields else []
-    stones = list({stone.vertex: stone for stone in stones}.values())
-    if any(stone.vertex is None for stone in stones):
-        raise FieldError(field, "a setup stone needs a point, not a pass")
-    try:
-        return Game(*size, stones=stones)
-    except KatacyError as fault:
-        warn(field, f"Removing captured stones, since {fault}")
-    game = Game(*size)
-    for stone in stones:
-        with suppress(IllegalMoveError):
-            game.play(*stone)
-    board = game.stones().tolist()
-    kept = (stone for stone in stones if stone.vertex and board[stone.vertex[1]][stone.vertex[0]])
-    return Game(*size, stones=kept)
 
 
 def _priorities(fields: Fields, move_count: int) -> dict[int, int]:
@@ -167,7 +140,7 @@ def _settings(fields: Fields, base: Settings, models: Models, warn: Warn) -> Set
             changes[row.name] = fields.number(row.name, row.low, row.high)
     if "rootPolicyTemperature" in changes:
         changes["rootPolicyTemperatureEarly"] = changes["rootPolicyTemperature"]
-    if not any(map(settings.is_given, ("maxVisits", "maxPlayouts", "maxTime"))):
+    if not is_limited(settings):
         changes.setdefault("maxVisits", DEFAULT_VISITS)
     return settings.updated(changes)
 

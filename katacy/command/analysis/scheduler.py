@@ -24,6 +24,7 @@ _MAX_PAUSED_TREES = 64
 _SPARE_SEARCHES = 4
 """Beyond those that fill the backend, for endless queries."""
 _RETRY_S = 0.02
+_FREEING_PAUSE_S = 0.001
 
 
 class Scheduler:
@@ -40,6 +41,7 @@ class Scheduler:
         self._running: set[Job] = set()  # Until their searches have really ended.
         self._paused: set[Job] = set()  # Those that still have their tree.
         self._idle_searches: list[Search] = []
+        self._unfreed: list[Search] = []  # Idle too, once their old trees are gone.
         self._cursor: tuple[Query, Game] | None = None
         self._is_closed = False
 
@@ -62,9 +64,12 @@ class Scheduler:
                 self._events.get()()
             self._arrange()
             self._report()
+            self._free_memory()
 
     def _patience_s(self) -> float:
         """Until the next report. Never long, since on Windows Ctrl-C does not end a wait."""
+        if self._unfreed:
+            return _FREEING_PAUSE_S
         due_s = min((job.report_due_s for job in self._running), default=math.inf)
         longest_s = 0.5 if self._output.wants_results and self._running else _RETRY_S
         return max(min(due_s - time.monotonic(), longest_s if self._open_count else 0.5), 0)
@@ -95,8 +100,12 @@ class Scheduler:
         for job in self._running.difference(chosen):
             job.pause()
         for job in chosen:
-            if job not in self._running and not job.is_done and self._output.wants_results:
-                self._start(job, threads=math.ceil(self._cores / len(chosen)))
+            cores = math.ceil(self._cores / len(chosen))
+            if job in self._running:
+                if job.threads < job.threads_for(cores):
+                    job.pause()  # It goes on with more threads.
+            elif not job.is_done and self._output.wants_results:
+                self._start(job, cores)
 
     def _choose(self) -> list[Job]:
         """The most urgent jobs, as many as keep the backend full.
@@ -108,7 +117,7 @@ class Scheduler:
         ending, least_priority = 0, -math.inf
         while self._heap:
             job = self._heap[0][2]
-            if job.is_done:
+            if job.is_done or job.is_terminated:
                 heapq.heappop(self._heap)
                 continue
             # With fewer, a lane that comes free finds less than a batch waiting.
@@ -125,14 +134,14 @@ class Scheduler:
             heapq.heappush(self._heap, entry)
         return [job for _, _, job in taken]
 
-    def _start(self, job: Job, threads: int) -> None:
+    def _start(self, job: Job, cores: int) -> None:
         if job.search is None:
             idle = self._idle_searches
             job.search = idle.pop() if idle else Search(self._evaluator)
             job.game = self._position(job.query, job.turn)
         self._paused.discard(job)
         try:
-            job.start(threads, partial(self._events.put, partial(self._on_end, job)))
+            job.start(cores, partial(self._events.put, partial(self._on_end, job)))
         except KatacyError as fault:
             self._fail(job, fault)
         else:
@@ -164,9 +173,23 @@ class Scheduler:
         job.deduct_work()
         self._paused.add(job)
         if len(self._paused) > _MAX_PAUSED_TREES:
-            loser = min(self._paused, key=lambda one: one.priority)
-            loser.limits = Limits.of(loser.query.settings)
-            self._release(loser)
+            self._start_afresh(min(self._paused, key=lambda one: one.priority))
+
+    def _start_afresh(self, job: Job) -> None:
+        job.limits = Limits.of(job.query.settings)
+        self._release(job)
+
+    def _free_memory(self) -> None:
+        """Only a running search frees and prunes its own tree, so the others' are seen to here."""
+        if self._unfreed:
+            self._unfreed[-1].clear()  # Each call frees some more.
+            if not self._unfreed[-1].node_count:
+                self._idle_searches.append(self._unfreed.pop())
+        elif self._paused:
+            largest = max(self._paused, key=lambda one: one.node_count)
+            starved = (job for job in self._running if job.is_short_of_memory)
+            if any(job.node_count < largest.node_count for job in starved):
+                self._start_afresh(largest)
 
     def _report(self) -> None:
         for job in self._running:
@@ -208,5 +231,5 @@ class Scheduler:
         self._paused.discard(job)
         if job.search:
             job.search.clear()
-            self._idle_searches.append(job.search)
+            (self._unfreed if job.search.node_count else self._idle_searches).append(job.search)
         job.search = job.game = None

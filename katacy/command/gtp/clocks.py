@@ -31,6 +31,7 @@ def named_time_settings(session: Session, kind: str, *values: str) -> None:
     if len(values) < len(KINDS[kind].split()):
         raise KatacyError(f"syntax error: expected {kind} {KINDS[kind]}")
     session.time_control = None if kind == "none" else _clock(kind, values)
+    session.knows_time_control = True
     session.clocks.clear()
 
 
@@ -58,3 +59,5 @@ def time_left(session: Session, color: str, seconds: str, stones: str) -> None:
     count = read_integer(stones, "the number of stones or periods")
     if clock := session.clock(player):
         session.clocks[player] = clock.with_time_left(left_s, count)
+    elif left_s and not session.knows_time_control:
+        session.clocks[player] = Clock.absolute(left_s)

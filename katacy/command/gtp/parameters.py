@@ -7,8 +7,9 @@ from katacy.command.configuration import changed, checked_rules
 from katacy.command.gtp.session import Session
 from katacy.core.errors import KatacyError
 from katacy.core.schema import format_value
-from katacy.core.settings import SCHEMA, describe_unknown, find_setting
+from katacy.core.settings import SCHEMA, Settings, describe_unknown, find_setting
 from katacy.game.rules import Rules, parse_rules
+from katacy.search.bot import with_play_defaults
 
 _CHANGEABLE = [name for name, setting in SCHEMA.items() if not setting.startup_only]
 
@@ -37,12 +38,17 @@ def _change_rules(session: Session, rules: Rules) -> None:
 
 def get_param(session: Session, name: str) -> str:
     if setting := find_setting(name):
-        return format_value(session.settings[setting.name])
+        return format_value(_in_effect(session)[setting.name])
     raise KatacyError(describe_unknown(name))
 
 
 def get_params(session: Session) -> str:
-    return json.dumps({name: session.settings[name] for name in _CHANGEABLE})
+    settings = _in_effect(session)
+    return json.dumps({name: settings[name] for name in _CHANGEABLE})
+
+
+def _in_effect(session: Session) -> Settings:
+    return with_play_defaults(session.settings, session.time_control)
 
 
 def list_params(session: Session) -> str:

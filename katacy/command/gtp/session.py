@@ -35,6 +35,7 @@ class Session:
         """The time spent on choosing moves so far."""
         self.time_control: Clock | None = None
         """Each player's clock at the start of a game."""
+        self.knows_time_control = False
         self.clocks: dict[Color, Clock] = {}
         """The clocks that have run since."""
         self._network: NetworkInfo | None = None
