@@ -184,7 +184,7 @@ def read_flags() -> argparse.Namespace:
 def main() -> None:
     flags = read_flags()
     sides = (
-        ([sys.executable, "-m", "katacy"], usable_cores(), flags.override_config),
+        ([sys.executable, "-P", "-m", "katacy"], usable_cores(), flags.override_config),
         (shlex.split(flags.katago), flags.katago_threads, flags.katago_override_config),
     )
     with tempfile.TemporaryDirectory() as folder:

@@ -66,7 +66,7 @@ def read_answers(args: argparse.Namespace) -> Answers:
 
 
 def search_all(args: argparse.Namespace, player: str, positions: list[str]) -> None:
-    program = [sys.executable, "-m", "katacy"] if player == "katacy" else [args.katago]
+    program = [sys.executable, "-P", "-m", "katacy"] if player == "katacy" else [args.katago]
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder, "gtp.cfg")
         config.write_text(CONFIG.format(visits=args.visits, seed=player))
