@@ -1,18 +1,12 @@
 """Runs the `katacy` command in child processes."""
 
-import importlib.util
 import json
-import os
 import subprocess
 import sys
 import tempfile
 from contextlib import suppress
-from pathlib import Path
 
-# Children must get the package that these tests import, and not the unbuilt source beside them.
-_HOME = str(Path(importlib.util.find_spec("katacy").origin).parents[1])
-os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [_HOME, os.environ.get("PYTHONPATH")]))
-KATACY = [sys.executable, "-P", "-m", "katacy"]
+KATACY = [sys.executable, "-m", "katacy"]
 
 
 def katacy(*arguments, stdin="", **options):
