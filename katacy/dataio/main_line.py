@@ -12,6 +12,7 @@ from katacy.dataio.game_info import GameInfo
 from katacy.dataio.tree import Node, unescape
 from katacy.game.game import Game, IllegalMoveError
 from katacy.game.handicap import fixed_handicap
+from katacy.game.setup import stones_on
 from katacy.game.vertex import Color, Move, Vertex
 
 MAX_STONES = 100_000
@@ -160,4 +161,4 @@ def _stones_after(game: Game, turn: Turn) -> list[Move]:
     board = game.stones()
     for (x, y), color in turn.setup.items():
         board[y, x] = color or 0
-    return [Move(color, (x, y)) for color in Color for y, x in np.argwhere(board == color).tolist()]
+    return stones_on(board)

@@ -7,7 +7,8 @@ import numpy as np
 from katacy.core.settings import Settings
 from katacy.game.game import Game
 from katacy.game.rules import MAX_KOMI, Scoring
-from katacy.game.vertex import Color, Move, Vertex
+from katacy.game.setup import stones_on
+from katacy.game.vertex import Color, Vertex
 from katacy.search.analysis import Analysis
 from katacy.search.limits import Limits
 from katacy.search.points import Floats, Mask, chains
@@ -56,7 +57,7 @@ def dead_by_ownership(game: Game, white: Floats) -> Mask:
 def without_stones(game: Game, dead: Mask) -> Game:
     """The board without the dead stones, under the same rules but with no past."""
     stones = np.where(dead, 0, game.stones())
-    living = [Move(Color(stones[y, x]), (x, y)) for y, x in np.argwhere(stones).tolist()]
+    living = stones_on(stones)
     return Game(game.width, game.height, game.rules, stones=living)
 
 

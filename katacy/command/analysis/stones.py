@@ -5,7 +5,7 @@ from contextlib import suppress
 from katacy.command.analysis.fields import FieldError, Fields, Size, Warn
 from katacy.core.errors import KatacyError
 from katacy.game.game import Game, IllegalMoveError
-from katacy.game.vertex import Color, Move
+from katacy.game.setup import stones_on
 
 _FIELD = "initialStones"
 
@@ -24,13 +24,9 @@ def read_setup(fields: Fields, size: Size, warn: Warn) -> Game:
         assert stone.vertex
         if game.stones()[stone.vertex[::-1]]:
             game = Game(
-                *size, stones=[old for old in _on_board(game) if old.vertex != stone.vertex]
+                *size,
+                stones=[old for old in stones_on(game.stones()) if old.vertex != stone.vertex],
             )
         with suppress(IllegalMoveError):
             game.play(*stone)
-    return Game(*size, stones=_on_board(game))
-
-
-def _on_board(game: Game) -> list[Move]:
-    rows = enumerate(game.stones().tolist())
-    return [Move(Color(at), (x, y)) for y, row in rows for x, at in enumerate(row) if at]
+    return Game(*size, stones=stones_on(game.stones()))
