@@ -123,9 +123,13 @@ cdef class Evaluator:
         return evaluations
 
     def evaluate_root(self, Game game not None, settings):
-        """A search's view of its root: one evaluation for each of the symmetries to sample."""
+        """A search's view of its root: one evaluation for each of the symmetries to sample.
+
+        They are unrelated to the symmetry that the position had as a leaf, so that a tree that is
+        reused gets a second opinion.
+        """
         cdef Recipe recipe = self.recipe(settings, game.player, game.width * game.height)
-        first = self.symmetry_for(self.key_of(&game.position, &recipe))
+        first = self.symmetry_for(fold(self.key_of(&game.position, &recipe), 1))
         count = settings["rootNumSymmetriesToSample"]
         symmetries = [(first + 3 * i) % SYMMETRIES for i in range(count)]
         return self.evaluate_roots([game] * count, symmetries, settings)

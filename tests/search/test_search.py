@@ -31,7 +31,7 @@ def signature(**changes):
 
 def test_the_signature_of_a_seeded_search():
     """A change that alters this number says why."""
-    assert signature() == 440488626
+    assert signature() == 1859440849
 
 
 @pytest.mark.parametrize(
