@@ -17,21 +17,21 @@ from katacy.search.search import Restriction
 OPENING = "F6 D4 F3 D7 D6 C6 E7 D5 E6 C7 D2 G5 F4"
 
 
-def signature(**changes):
-    """A checksum of the visits in searches of three board sizes, with tree reuse."""
-    counts = []
-    for side, rules in ((5, "japanese"), (9, "chinese"), (19, "tromp-taylor")):
+def outcomes(**changes):
+    """The visits and win rates of searches on four board sizes, with tree reuse."""
+    found = []
+    for side, rules in ((4, "aga"), (5, "japanese"), (9, "chinese"), (19, "tromp-taylor")):
         game, search = empty_game(side, rules), synthetic_search()
         for _ in range(3):
-            analysis = search.run(game, seeded(maxVisits=300, **changes))
-            counts.append(visits_by_move(analysis))
+            analysis = search.run(game, seeded(maxVisits=2000 if side == 4 else 300, **changes))
+            found.append((visits_by_move(analysis), analysis.root.winrate))
             game.play(game.player, analysis.moves[0].move)
-    return zlib.crc32(repr(counts).encode())
+    return found
 
 
 def test_the_signature_of_a_seeded_search():
     """A change that alters this number says why."""
-    assert signature() == 1859440849
+    assert zlib.crc32(repr([visits for visits, _ in outcomes()]).encode()) == 1112326755
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def test_the_signature_of_a_seeded_search():
     ids=lambda change: next(iter(change)),
 )
 def test_each_method_affects_the_search_repeatably(change):
-    assert signature() != signature(**change) == signature(**change)
+    assert outcomes() != outcomes(**change) == outcomes(**change)
 
 
 @pytest.mark.parametrize(
