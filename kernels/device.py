@@ -1,0 +1,49 @@
+"""What the engine and the tuner need of a GPU, whichever library drives it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from katacy.kernels.plan import Board, Capacity, Launch, Plan, Tiles
+
+
+class Lane(Protocol):
+    """A queue on a device, with buffers of its own. One thread at a time may use it."""
+
+    def run(self, board: Board, inputs: Sequence[NDArray[Any]]) -> list[NDArray[np.float32]]:
+        """Return the plan's outputs, as [rows, channels]."""
+
+    def repeat(self, board: Board, times: int) -> None:
+        """Run the launches of the last `run` again, with no transfers, and wait for them."""
+
+
+class Device(Protocol):
+    """Its methods raise whatever the library or the driver does."""
+
+    index: int
+    name: str
+    driver: str
+    is_gpu: bool
+    rank: int
+    """Higher for a device that is likely to be faster."""
+    lanes: int
+    """How many batches to keep on it at once."""
+    winograd: bool
+    """Whether it takes 3x3 convolutions as Winograd's three launches."""
+
+    def free_bytes(self) -> int: ...
+
+    def default_tiles(self, launch: Launch) -> Tiles: ...
+
+    def choices(self, launch: Launch) -> Mapping[str, Sequence[int]]:
+        """The values to try for each tuning parameter, in rising order."""
+
+    def fits(self, launch: Launch, tiles: Tiles) -> bool:
+        """Whether these are worth building, by the device's stated limits."""
+
+    def open(
+        self, plan: Plan, tuned: Mapping[str, Tiles], capacity: Capacity, lanes: int
+    ) -> Sequence[Lane]:
+        """Upload the weights and build the kernels, with the tiles in `tuned` by launch key."""

@@ -1,0 +1,154 @@
+"""A network as a GPU runs it: a list of kernel launches over a few buffers.
+
+The OpenCL and Triton kernels take the same arguments. Each reads the batch's size from `board`, a
+small array on the device, so one compiled kernel serves every batch and board size.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+ALIGNMENT = 16
+"""Rows of buffers and weights are padded to a multiple of this many values."""
+ELEMENTS = 36
+"""Of a Winograd F(4x4, 3x3) tile."""
+HALF_UNIT = 16
+"""What a stored 1 means in an fp16 buffer. Deep trunks pass fp16's 65,504; this holds a million."""
+
+MOST_POSITIONS = 256
+_LARGEST_SIDE = 25
+
+
+class Board(NamedTuple):
+    """The size of a batch."""
+
+    positions: int
+    width: int
+    height: int
+
+    @property
+    def tiles(self) -> int:
+        """Of 4x4 points, on all the boards."""
+        return self.positions * ceil_div(self.width, 4) * ceil_div(self.height, 4)
+
+
+class Rows(IntEnum):
+    """What a buffer has a row for."""
+
+    POSITIONS = 0
+    POINTS = 1
+    ELEMENTS = 2
+
+    def count_in(self, board: Board) -> int:
+        points = board.positions * board.width * board.height
+        return (board.positions, points, ELEMENTS * board.tiles)[self]
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """Room for `batch` positions of 19x19, or for more on smaller boards."""
+
+    batch: int
+
+    @property
+    def tiles(self) -> int:
+        return max(Board(self.batch, 19, 19).tiles, Board(1, _LARGEST_SIDE, _LARGEST_SIDE).tiles)
+
+    def positions(self, width: int, height: int) -> int:
+        return min(self.tiles // Board(1, width, height).tiles, 4 * self.batch, MOST_POSITIONS)
+
+    def rows(self, kind: Rows) -> int:
+        return (self.positions(1, 1), 16 * self.tiles, ELEMENTS * self.tiles)[kind]
+
+
+@dataclass(frozen=True)
+class Buffer:
+    """A matrix on the device. Buffers of one name share their memory."""
+
+    name: str
+    rows: Rows
+    channels: int
+    half: bool
+
+    @property
+    def stride(self) -> int:
+        return padded(self.channels)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.float16 if self.half else np.float32)
+
+    def size_in(self, board: Board) -> int:
+        return self.rows.count_in(board) * self.stride
+
+    def encode(self, values: NDArray[Any], stored: NDArray[Any]) -> None:
+        """Write `values` to the start of the flat array `stored`, as the device keeps them."""
+        rows = values.reshape(-1, self.channels)
+        place = stored[: len(rows) * self.stride].reshape(-1, self.stride)[:, : self.channels]
+        np.multiply(rows, 1 / HALF_UNIT if self.half else 1, out=place, casting="unsafe")
+
+    def decode(self, stored: NDArray[Any], board: Board) -> NDArray[np.float32]:
+        rows = stored[: self.size_in(board)].reshape(-1, self.stride)[:, : self.channels]
+        return rows.astype(np.float32) * np.float32(HALF_UNIT if self.half else 1)
+
+
+Argument = Buffer | NDArray[Any] | None
+Tiles = Mapping[str, int]
+"""A kernel's tuning parameters."""
+
+
+@dataclass(frozen=True, eq=False)
+class Launch:
+    kernel: str
+    arrays: Mapping[str, Argument]
+    shape: Mapping[str, float]
+
+    @property
+    def key(self) -> str:
+        """Launches with one key do the same work, and share their tuning."""
+        given = (name for name, array in self.arrays.items() if array is not None)
+        sizes = (f"{name}={value:g}" for name, value in self.shape.items() if value)
+        return " ".join([self.kernel, *given, *sizes])
+
+    @property
+    def buffers(self) -> list[Buffer]:
+        return [array for array in self.arrays.values() if isinstance(array, Buffer)]
+
+    def size(self, name: str) -> int:
+        return int(self.shape[name])
+
+
+@dataclass(frozen=True)
+class Plan:
+    launches: tuple[Launch, ...]
+    inputs: tuple[Buffer, ...]
+    outputs: tuple[Buffer, ...]
+
+    def storage(self, capacity: Capacity) -> dict[str, tuple[int, np.dtype[Any]]]:
+        """The size and type of each name's memory. A vector may be read from its last value."""
+        buffers = [*self.inputs, *(one for launch in self.launches for one in launch.buffers)]
+        return {
+            one.name: (capacity.rows(one.rows) * one.stride + ALIGNMENT, one.dtype)
+            for one in sorted(buffers, key=lambda one: one.stride)
+        }
+
+    def weights(self) -> dict[int, NDArray[Any]]:
+        """The constant arrays, by their `id`."""
+        arrays = (array for launch in self.launches for array in launch.arrays.values())
+        return {id(array): array for array in arrays if isinstance(array, np.ndarray)}
+
+    def memory_bytes(self, capacity: Capacity, lanes: int) -> int:
+        working = sum(size * dtype.itemsize for size, dtype in self.storage(capacity).values())
+        return lanes * working + sum(array.nbytes for array in self.weights().values())
+
+
+def ceil_div(a: int, b: int) -> int:
+    return -(-a // b)
+
+
+def padded(channels: int) -> int:
+    return ALIGNMENT * ceil_div(channels, ALIGNMENT)

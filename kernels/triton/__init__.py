@@ -1,0 +1,1 @@
+"""Triton kernels, and the code that drives them through PyTorch."""
