@@ -88,10 +88,11 @@ def engine_extensions() -> list[Extension]:
 
 
 PACKAGES = find_packages(include=["katacy", "katacy.*"], exclude=["katacy.kernels*"])
+KERNELS = [f"katacy.kernels.{name}" for name in ("cpu", "opencl", "triton")]
 setup(
-    packages=[*PACKAGES, "katacy.kernels", "katacy.kernels.cpu", "katacy.configs"],
+    packages=[*PACKAGES, "katacy.kernels", *KERNELS, "katacy.configs"],
     package_dir={"katacy.kernels": "kernels", "katacy.configs": "configs"},
-    package_data={"": ["*.pyi", "*.cfg", "py.typed"]},
+    package_data={"": ["*.pyi", "*.cfg", "*.cl", "py.typed"]},
     include_package_data=False,
     ext_modules=cythonize(
         [cpu_extension(), *engine_extensions()], build_dir="build", compiler_directives=DIRECTIVES

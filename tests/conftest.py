@@ -1,9 +1,27 @@
-"""Child processes must get the package that these tests import, not unbuilt source beside them."""
+"""The environment of the tests and of their child processes."""
 
 import os
 from pathlib import Path
 
-import katacy
+import pytest
 
+import katacy
+from katacy.neuralnet.gpu.devices import has_cuda_device
+
+# Children must get the package that these tests import, not unbuilt source beside them.
 _PATHS = [str(Path(katacy.__file__).parents[1]), os.environ.get("PYTHONPATH")]
 os.environ |= {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(filter(None, _PATHS))}
+if not has_cuda_device():
+    os.environ["TRITON_INTERPRET"] = "1"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _home(tmp_path_factory):
+    os.environ["KATACY_HOME"] = str(tmp_path_factory.mktemp("home"))
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    """A cache folder for this test alone."""
+    monkeypatch.setenv("KATACY_HOME", str(tmp_path / "home"))
+    return tmp_path / "home"

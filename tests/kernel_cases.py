@@ -154,10 +154,14 @@ def extreme_feed_forward(values):
     return with_values(values, *feed_forward((1, 5, 5), 40, 50))
 
 
-CASES = {
-    "-".join(map(str, [getattr(make, "func", make).__name__, *arguments])): (make, arguments)
-    for make, *arguments in all_cases()
-}
+def by_name(cases):
+    return {
+        "-".join(map(str, [getattr(make, "func", make).__name__, *arguments])): (make, arguments)
+        for make, *arguments in cases
+    }
+
+
+CASES = by_name(all_cases())
 
 
 @functools.cache

@@ -10,6 +10,7 @@ from katacy.game.rules import parse_rules
 from katacy.game.vertex import format_vertex
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.load import load_backend
+from katacy.neuralnet.options import BackendOptions
 from katacy.neuralnet.synthetic import SyntheticBackend
 from katacy.search.bot import Bot
 from katacy.search.search import Search
@@ -44,7 +45,9 @@ def synthetic_search(settings=SEEDED, **options):
 
 @functools.cache
 def real_backend():
-    return load_backend(network_file("g170-b6"), precision="fp32", threads=1)
+    return load_backend(
+        network_file("g170-b6"), BackendOptions("cpu", cpu_precision="fp32", threads=1)
+    )
 
 
 def real_bot(settings=SEEDED):

@@ -14,12 +14,16 @@ SUBCOMMANDS = {
     "gtp": "play and analyse over the Go Text Protocol",
     "analysis": "answer JSON queries, many positions at a time",
     "benchmark": "measure the search's speed, and recommend a thread count",
+    "tune": "find the fastest kernels for a network on this machine",
+    "genconfig": "measure this machine, and write a config for it",
+    "devices": "list the GPUs and the CPU, and say which backends are usable",
     "match": "play games between networks, settings and other GTP engines",
     "testgpuerror": "compare the chosen backend and precision with fp32",
     "version": "print the version",
 }
 """Each is a module here with `run(arguments)`, imported only when it is asked for."""
 
+_ALIASES = {"tuner": "tune"}
 _INTERRUPTED = 130
 
 
@@ -42,6 +46,7 @@ def main() -> NoReturn:
 
 def _dispatch(arguments: list[str]) -> None:
     name = arguments[0].lstrip("-").lower() if arguments else "help"
+    name = _ALIASES.get(name, name)
     if name in ("help", "h"):
         print("usage: katacy SUBCOMMAND [-help]\n")
         for subcommand, summary in SUBCOMMANDS.items():

@@ -1,8 +1,10 @@
 """From settings to games and a loaded network: what every subcommand needs."""
 
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
+from katacy.command.configuration import announce
 from katacy.core.machine import usable_cores
 from katacy.core.settings import Settings
 from katacy.game.game import Game
@@ -12,6 +14,7 @@ from katacy.neuralnet.backend import Backend
 from katacy.neuralnet.cpu_backend import CpuBackend
 from katacy.neuralnet.info import NetworkInfo, assumes_suicide
 from katacy.neuralnet.load import load_backend
+from katacy.neuralnet.options import BackendOptions
 
 
 def new_game(
@@ -42,16 +45,7 @@ def cores_for(settings: Settings, searches: int = 1) -> int:
 
 def open_backend(path: Path, settings: Settings, cores: int = 0) -> Backend:
     """Load a network for this many cores, or all. It may take seconds. Raises KatacyError."""
-    precision = settings["cpuPrecision"]
-    if precision == "auto" and settings["useFP16"] == "false":
-        precision = "fp32"
-    return load_backend(
-        path,
-        backend=settings["backend"],
-        precision=precision,
-        threads=cores,
-        instruction_set=settings["cpuInstructionSet"],
-    )
+    return load_backend(path, BackendOptions.of(settings, cores), partial(announce, settings))
 
 
 def limit_cores(backend: Backend, settings: Settings) -> None:

@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import sys
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from katacy.command.benchmark.positions import WHOLE_GAME, sample_positions
 from katacy.command.configuration import read_settings
 from katacy.command.ending import exit_now
 from katacy.command.flags import FlagParser, ranged
+from katacy.command.progress import show_progress
 from katacy.command.startup import describe_backend, open_backend
 from katacy.command.version import BANNER
 from katacy.game.vertex import MAX_SIDE, MIN_SIDE
@@ -101,8 +101,8 @@ def run(arguments: list[str]) -> None:
                 e.evaluate_many(batch, settings, symmetries=symmetries) for e in (exact, tested)
             )
             pairs += zip(*sides, strict=True)
-            if sys.stdout.isatty():
-                print(f"{len(pairs)} / {count * len(flags.boardsize)}", end="\r", flush=True)
+            show_progress(f"{len(pairs)} / {count * len(flags.boardsize)}")
+    show_progress()
     if not print_verdict(pairs):
         exit_now(_FAILED_STATUS)
 

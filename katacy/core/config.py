@@ -18,6 +18,8 @@ MAX_NOTICES = 20
 
 _COMMAND_LINE = "-override-config"
 _ASSIGNMENT = re.compile(r"([\w-]+)\s*=\s*(.*)")
+_THREADS_DEVICE = re.compile(r"((?:cuda|opencl)?(?:device|gpu)touse)(?:model0)?thread(\d+)", re.I)
+_MAX_DEVICES = 256
 _INCLUDE = re.compile(r"@include[\s=]+([^\s=].*)", re.IGNORECASE)
 _QUOTED = re.compile(r'"((?:\\["\\]|[^"\\]|\\(?!["\\]))*\\?)"\s*(?:#.*)?')
 _OTHER_QUOTES = re.compile(r"['\u2018\u201c](.*?)['\u2019\u201d]\s*(?:#.*)?")
@@ -46,7 +48,7 @@ def load_settings(
     entries += [entry for text in overrides for entry in _override_entries(text)]
     chosen: dict[str, Entry] = {}
     unused: dict[str, Entry] = {}
-    for entry in entries:
+    for entry in _with_device_lists(entries):
         if setting := find_setting(entry.key):
             chosen[setting.name] = entry
         elif entry.value and not katago_keys.is_needless(entry.key):
@@ -67,6 +69,20 @@ def load_settings(
     if len(unused) > MAX_NOTICES:
         notices.append(f"Ignoring {len(unused) - MAX_NOTICES} more settings")
     return settings, notices
+
+
+def _with_device_lists(entries: list[Entry]) -> list[Entry]:
+    """KataGo names a device for each of its server threads. Here they make one list."""
+    lists: dict[str, dict[str, str]] = {}
+    merged = []
+    for entry in entries:
+        if found := _THREADS_DEVICE.fullmatch(entry.key):
+            devices = lists.setdefault(found[1].lower(), {})
+            if len(devices) < _MAX_DEVICES:
+                devices[found[2].lower()] = entry.value[:20]
+            entry = Entry(found[1], " ".join(devices.values()), entry.place)
+        merged.append(entry)
+    return merged
 
 
 def _notice(entry: Entry) -> str:

@@ -15,9 +15,26 @@ def _text(name: str, default: str | None, help: str) -> Setting:
     return Setting(name, str, default, help, startup_only=True)
 
 
+def _devices(backend: str, help: str) -> Setting:
+    name, alias = (backend + word.title() if backend else word for word in ("device", "gpu"))
+    return Setting(f"{name}ToUse", str, None, help, aliases=(f"{alias}ToUse",), startup_only=True)
+
+
 BACKEND_SETTINGS = (
-    _word("backend", "auto", "auto cpu", "What runs the network."),
+    _word("backend", "auto", "auto cpu cuda opencl", "What runs the network: see backends.md."),
     _word("useFP16", "auto", "auto true false", "`false` keeps all arithmetic in fp32."),
+    _devices("", "The GPUs to use: numbers from `katacy devices`, such as `0 1`, or `all`."),
+    _devices("cuda", "The same, for `cuda` alone."),
+    _devices("opencl", "The same, for `opencl` alone."),
+    Setting(
+        "nnMaxBatchSize",
+        int,
+        16,
+        "The most 19x19 positions in a GPU's batch. Smaller boards get up to four times as many.",
+        low=1,
+        high=65536,
+        startup_only=True,
+    ),
     _word("cpuPrecision", "auto", "auto fp32 int16", "Forces a precision, whatever `useFP16` is."),
     _word(
         "cpuInstructionSet",

@@ -3,9 +3,10 @@
 from fnmatch import fnmatchcase
 
 NEEDLESS = (
-    "cuda* rocm* opencl* trt* metal* openvino* onnx* gpuToUse* deviceToUse* useNHWC* "
-    "inputsUseNHWC* numEigenThreadsPerModel numNNServerThreadsPerModel minPlayoutsPerThread "
-    "nnMaxBatchSize nnMutexPoolSizePowerOfTwo mutexPoolSize nodeTableShardsPowerOfTwo "
+    "cudaUse* cudaDisable* openclUse* openclTunerFile openclReTunePerBoardSize *ToUseModel* "
+    "*InputsUseNHWC* rocm* trt* metal* openvino* onnx* useNHWC* "
+    "numEigenThreadsPerModel numNNServerThreadsPerModel minPlayoutsPerThread "
+    "nnMutexPoolSizePowerOfTwo mutexPoolSize nodeTableShardsPowerOfTwo "
     "maxBoard*SizeForNNBuffer requireMaxBoardSize gtpForceMaxNNSize homeDataDir "
     "logSearchInfoForChosenMove logToStdout logTimeStamp logConfigContents forDeterministicTesting"
 )

@@ -3,6 +3,8 @@
 import ctypes
 import math
 import os
+import platform
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -24,6 +26,11 @@ def usable_memory_bytes(root: Path = Path("/")) -> int:
     for folder in _control_groups(root, "memory"):
         limits += _numbers(folder, "memory.max", "memory.limit_in_bytes")
     return min(limits)
+
+
+def cpu_name() -> str:
+    named = re.search(r"^model name\s*: (.+)", _text(Path("/proc/cpuinfo")), re.MULTILINE)
+    return named[1] if named else platform.processor() or platform.machine()
 
 
 def _physical_memory_bytes() -> int:

@@ -47,8 +47,12 @@ cdef class Backend:
         with nogil:
             succeeded = self.run(&batch)
         if not succeeded:
-            raise KatacyError(f"the network failed to run on {self.description}")
+            raise KatacyError(self.failure())
         return point_outputs, scalar_outputs
+
+    def failure(self):
+        """What to tell the user once `run` has failed."""
+        return f"the network {self.info.name} failed to run on {self.description}"
 
 
 def _flat(values, shape):

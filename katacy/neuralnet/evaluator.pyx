@@ -289,7 +289,7 @@ cdef class Evaluator:
                 f"{network} gave NaN or infinity on {self.backend.description}:"
                 " try useFP16=false, or download the file again"
             )
-        return KatacyError(f"{network} failed to run on {self.backend.description}")
+        return KatacyError(self.backend.failure())
 
 
 cdef inline float logit(float plain, float optimistic, const Recipe* recipe) noexcept nogil:

@@ -1,64 +1,64 @@
 """From a network file to the backend that runs it fastest."""
 
+import logging
 import os
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
 
 from katacy.core.errors import KatacyError
-from katacy.core.machine import usable_cores
-from katacy.kernels.cpu.binding import Runner, instruction_sets
 from katacy.neuralnet.backend import Backend
-from katacy.neuralnet.cpu_backend import CpuBackend
-from katacy.neuralnet.cpu_encoding import encode_program
+from katacy.neuralnet.cpu_loading import CpuSetup
+from katacy.neuralnet.gpu.devices import GPU_BACKENDS, Absent, explain
+from katacy.neuralnet.gpu.loading import open_gpu_backend
 from katacy.neuralnet.lowering import lower
-from katacy.neuralnet.program import Attention, Program
+from katacy.neuralnet.options import BackendOptions
 from katacy.neuralnet.reader import read_network
+
+Result = TypeVar("Result")
+_log = logging.getLogger(__name__)
+_DEFAULTS = BackendOptions()
 
 
 def load_backend(
     path: str | os.PathLike[str],
-    *,
-    backend: str = "auto",
-    precision: str = "auto",
-    threads: int = 0,
-    instruction_set: str = "auto",
+    options: BackendOptions = _DEFAULTS,
+    announce: Callable[[str], object] = _log.info,
 ) -> Backend:
-    """Load a network for up to `threads` cores, 0 meaning all. Raises KatacyError."""
-    _check("backend", backend, ["cpu"])
-    _check("precision", precision, ["fp32", "int16"])
-    _check("instruction set", instruction_set, instruction_sets())
-    if instruction_set == "auto":
-        instruction_set = instruction_sets()[0]
-    threads = min(threads, usable_cores()) if threads > 0 else usable_cores()
+    """Raises KatacyError. `announce` gets a line on the GPU backends that this machine lacks."""
     network = read_network(path)
     try:
         program = lower(network)
-        in_int16 = _int16_operations(program, precision, instruction_set)
-        runner = Runner(*encode_program(program, in_int16), instruction_set, threads)
-    except (MemoryError, RuntimeError):
+        opener = partial(open_gpu_backend, network.info, program, options)
+        gpu = first_gpu_result(opener, options, announce)
+        return gpu or CpuSetup.of(program, options).backend(network.info)
+    except MemoryError:
         raise KatacyError(
-            f"cannot load the network {os.fspath(path)}: there is not enough memory to run it on "
-            f"{threads} threads; choose a smaller network or fewer threads"
+            f"cannot load the network {os.fspath(path)}: there is not enough memory to run it;"
+            " choose a smaller network or fewer threads"
         ) from None
-    precision = "int16" if in_int16 else "fp32"
-    return CpuBackend(network.info, runner, instruction_set, precision, threads)
 
 
-def _check(what: str, value: str, choices: list[str]) -> None:
-    if value not in ("auto", *choices):
-        raise KatacyError(f"the {what} must be one of auto, {', '.join(choices)}, not {value!r}")
-
-
-def _int16_operations(program: Program, precision: str, instruction_set: str) -> set[int]:
-    """Choose the faster arithmetic for each operation, unless `precision` is forced.
-
-    On x86, int16 multiplies at least as fast as fp32 and halves the weights to stream. Attention
-    has no weights, so it gains only where int16 multiplies faster: not with AVX-512 before VNNI.
-    NEON does no more int16 than fp32 products in an instruction.
-    """
-    if precision == "fp32" or (precision == "auto" and instruction_set == "neon"):
-        return set()
-    attention = precision == "int16" or instruction_set != "avx512"
-    return {
-        index
-        for index, op in enumerate(program.operations)
-        if op.target.per_point and (attention or not isinstance(op, Attention))
-    }
+def first_gpu_result(
+    attempt: Callable[[str], Result], options: BackendOptions, announce: Callable[[str], object]
+) -> Result | None:
+    """Try the GPU backends that `options` allow. Only one asked for by name raises KatacyError."""
+    lacks = []
+    for name in GPU_BACKENDS:
+        if options.backend not in ("auto", name):
+            continue
+        try:
+            return attempt(name)
+        except Exception as fault:
+            cause = explain(fault)
+            if not isinstance(fault, KatacyError):
+                cause += " (update the GPU's driver, or lower nnMaxBatchSize)"
+            if options.backend == name:
+                raise KatacyError(f"cannot use {name}: {cause}; or set backend=auto") from None
+            if isinstance(fault, Absent):
+                lacks.append(f"for {name}, {cause}")
+            else:
+                _log.warning("Not using %s: %s", name, cause)
+    if lacks:
+        announce("No GPU in use: " + "; ".join(lacks))
+    return None

@@ -17,6 +17,9 @@ class Runner:
         outputs: Sequence[bytes],
         instruction_set: str,
         threads: int,
+        batch_tiles: int,
+        l2_percent: int,
+        l1_percent: int,
     ) -> Self: ...
     def capsule(self) -> object: ...
     def batch_size(self, width: int, height: int) -> int: ...

@@ -47,7 +47,13 @@ cdef extern from "kernels/cpu/runner.h" namespace "katacy" nogil:
         void limit_threads(int) noexcept
         double peak_rate(bint) noexcept
 
+    cdef struct Blocking:
+        int batch_tiles
+        int l2_percent
+        int l1_percent
+
     cdef cppclass Program:
+        Blocking blocking
         vector[Operation] operations
         vector[Arrays] arrays
         vector[Tensor] inputs
@@ -85,8 +91,12 @@ cdef class Runner:
     cdef NativeRunner* native
     cdef Program program
 
-    def __cinit__(self, operations, inputs, outputs, instruction_set, int threads):
+    def __cinit__(
+        self, operations, inputs, outputs, instruction_set, int threads, int batch_tiles,
+        int l2_percent, int l1_percent,
+    ):
         cdef Operation operation
+        self.program.blocking = Blocking(batch_tiles, l2_percent, l1_percent)
         for fields, arrays in operations:
             _unpack(fields, &operation, sizeof(Operation))
             self.program.operations.push_back(operation)

@@ -81,8 +81,8 @@ struct Seat;
 // One batch on its way through the program.
 struct Context {
   int count, width, height;
-  int ways;  // The threads that share the current operation.
-  size_t l1_bytes, l2_bytes;
+  int ways;                   // The threads that share the current operation.
+  size_t l1_bytes, l2_bytes;  // For a block of attention scores, and one of rows.
   float* const* buffers;
   float *transformed, *row_scales, *products;  // Winograd's matrices.
   Tiling tiling;

@@ -10,14 +10,8 @@
 namespace katacy {
 namespace {
 
-// Batches are sized in tiles of 16 points. Winograd uses each weight once per tile, so it needs
-// more of them to pay for streaming the weights, but not so many that activations leave L2.
-// With b18 on Skylake, a 9x9 position costs 0.67 as much in a batch of 4, 13x13 0.88 in a batch of
-// 2, and 19x19 1.04 in a batch of 2. A transformer gains 2% at most on any of these.
-constexpr int WINOGRAD_BATCH_TILES = 36, PLAIN_BATCH_TILES = 9;
-constexpr int MAX_TILES = std::max(WINOGRAD_BATCH_TILES, (MAX_SIDE + 3) / 4 * ((MAX_SIDE + 3) / 4));
+constexpr int LARGEST_BOARD_TILES = (MAX_SIDE + 3) / 4 * ((MAX_SIDE + 3) / 4);
 constexpr int MAX_BATCH = 16;
-constexpr int MAX_ROWS = ELEMENTS * MAX_TILES;
 // Less work than this is not worth handing to another core.
 constexpr double LEAST_SHARED_MULTIPLY_ADDS = 1e6;
 
@@ -44,10 +38,11 @@ size_t scratch_floats(const Program& program) {
 // Where each part of a seat's memory starts.
 struct Layout {
   std::vector<size_t> buffers;
-  size_t transformed, row_scales, products, tile_rows, floats = 0;
+  size_t tiles, transformed, row_scales, products, tile_rows, floats = 0;
 
-  explicit Layout(const Program& program) {
-    size_t inputs = 0, outputs = 0;
+  explicit Layout(const Program& program)
+      : tiles(std::max(program.blocking.batch_tiles, LARGEST_BOARD_TILES)) {
+    size_t inputs = 0, outputs = 0, rows = ELEMENTS * tiles;
     for (const Tensor& tensor : program.inputs) make_room(tensor);
     for (const Operation& op : program.operations) {
       make_room(op.target);
@@ -56,14 +51,14 @@ struct Layout {
       outputs = std::max(outputs, whole_vectors(op.target.channels));
     }
     for (size_t& buffer : buffers) buffer = take(buffer);
-    transformed = take(MAX_ROWS * inputs);
-    row_scales = take(MAX_ROWS);
-    products = take(MAX_ROWS * outputs);
-    tile_rows = take(MAX_ROWS);
+    transformed = take(rows * inputs);
+    row_scales = take(rows);
+    products = take(rows * outputs);
+    tile_rows = take(rows);
   }
 
   void make_room(const Tensor& tensor) {
-    size_t rows = tensor.per_point ? 16 * MAX_TILES : MAX_BATCH;
+    size_t rows = tensor.per_point ? 16 * tiles : MAX_BATCH;
     buffers.resize(std::max<size_t>(buffers.size(), tensor.buffer + 1));
     buffers[tensor.buffer] = std::max(buffers[tensor.buffer], rows * tensor.stride);
   }
@@ -80,12 +75,12 @@ struct Workspace {
   int* tile_rows;
   Context context{};
 
-  explicit Workspace(const Layout& layout) : memory(layout.floats) {
+  Workspace(const Layout& layout, Blocking blocking) : memory(layout.floats) {
     float* start = memory.all().data;
     for (size_t offset : layout.buffers) buffers.push_back(start + offset);
     tile_rows = reinterpret_cast<int*>(start + layout.tile_rows);
-    context.l1_bytes = cache_bytes(1);
-    context.l2_bytes = cache_bytes(2);
+    context.l1_bytes = cache_bytes(1) * blocking.l1_percent / 100;
+    context.l2_bytes = cache_bytes(2) * blocking.l2_percent / 100;
     context.buffers = buffers.data();
     context.transformed = start + layout.transformed;
     context.row_scales = start + layout.row_scales;
@@ -123,7 +118,7 @@ class TeamRunner final : public Runner {
         weights(offsets.back()),
         team(threads, scratch_floats(program)) {
     Layout layout(program);
-    for (int i = 0; i < threads; i++) workspaces.emplace_back(layout);
+    for (int i = 0; i < threads; i++) workspaces.emplace_back(layout, program.blocking);
     Task pack = [](const void* argument, int i, Scratch scratch) {
       auto& self = *static_cast<const TeamRunner*>(argument);
       self.kernels.pack(self.program.operations[i], self.program.arrays[i], self.packed(i),
@@ -160,8 +155,7 @@ class TeamRunner final : public Runner {
 
   int batch_size(int width, int height) const noexcept override {
     int tiles = TiledAxis(width).tiles * TiledAxis(height).tiles;
-    return std::clamp((uses_winograd ? WINOGRAD_BATCH_TILES : PLAIN_BATCH_TILES) / tiles, 1,
-                      MAX_BATCH);
+    return std::clamp(program.blocking.batch_tiles / tiles, 1, MAX_BATCH);
   }
 
   void limit_threads(int threads) noexcept override { team.limit(threads); }
@@ -184,8 +178,6 @@ class TeamRunner final : public Runner {
   const KernelSet& kernels;
   const std::vector<size_t> offsets;  // Of each operation's weights, then of their end.
   const Pages weights;  // In the order of their use, so prefetching crosses operations.
-  const bool uses_winograd =
-      std::any_of(program.operations.begin(), program.operations.end(), is_winograd);
   std::deque<Workspace> workspaces;  // One per seat.
   Team team;
 

@@ -23,7 +23,15 @@ class Runner {
   virtual double peak_rate(bool integer) noexcept = 0;
 };
 
+// How the work is cut up. `katacy tune` chooses these.
+struct Blocking {
+  int batch_tiles;  // Of 16 points: enough to pay for streaming the weights, few enough for L2.
+  int l2_percent;   // The share of that cache for a matrix product's block of rows.
+  int l1_percent;   // Likewise for a block of attention scores.
+};
+
 struct Program {
+  Blocking blocking;
   std::vector<Operation> operations;
   std::vector<Arrays> arrays;  // Needed only while the runner is made.
   std::vector<Tensor> inputs, outputs;

@@ -119,3 +119,9 @@ def test_a_failed_write_leaves_nothing_behind(tmp_path):
     with pytest.raises(KatacyError, match="cannot write"):
         write_whole(tmp_path / "taken", "text")
     assert [path.name for path in tmp_path.iterdir()] == ["taken"]
+
+
+def test_the_devices_of_katagos_server_threads_make_one_list():
+    keys = "cudaDeviceToUseThread0=2,cudaDeviceToUseModel0Thread1=3,cudaDeviceToUseThread0=1"
+    settings, notices = load_settings([], [keys, "openclGpuToUse=4"])
+    assert (settings["cudaDeviceToUse"], settings["openclDeviceToUse"], notices) == ("1 3", "4", [])

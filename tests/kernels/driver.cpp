@@ -32,6 +32,7 @@ int main() {
     std::deque<std::vector<float>> arrays, results;
     auto array = [&] { return take_array(arrays); };
     Program program;
+    program.blocking = {36, 25, 50};
     for (int i = take<int>(); i > 0; i--) {
       program.operations.push_back(take<Operation>());
       program.arrays.push_back({array(), array(), array(), array(), array()});

@@ -15,9 +15,9 @@ from katacy.kernels.cpu.binding import Runner, instruction_sets
 from katacy.neuralnet.cpu_encoding import encode_program
 
 
-def make_runner(program, precision="fp32", instruction_set=None, threads=1):
+def make_runner(program, precision="fp32", instruction_set=None, threads=1, blocking=(36, 25, 50)):
     encoded = encode_program(program, int16_operations(program, precision))
-    return Runner(*encoded, instruction_set or instruction_sets()[0], threads)
+    return Runner(*encoded, instruction_set or instruction_sets()[0], threads, *blocking)
 
 
 @pytest.mark.parametrize("instruction_set", instruction_sets())

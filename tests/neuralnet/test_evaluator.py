@@ -12,12 +12,15 @@ from katacy.game.vertex import Color
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.features import Encoder
 from katacy.neuralnet.load import load_backend
+from katacy.neuralnet.options import BackendOptions
 from katacy.search.search import Search
 
 
 def random_evaluator(tmp_path, version, **options):
     path = write_random_network(tmp_path / "net.bin.gz", version, **options)
-    return Evaluator(load_backend(path, precision="fp32", threads=1), SEEDED)
+    return Evaluator(
+        load_backend(path, BackendOptions("cpu", cpu_precision="fp32", threads=1)), SEEDED
+    )
 
 
 def softmax(logits):

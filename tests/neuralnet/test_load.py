@@ -5,14 +5,16 @@ from random_network import Maker, write_random_network
 
 from katacy.core.errors import KatacyError
 from katacy.core.machine import usable_cores
+from katacy.kernels.cpu.binding import instruction_sets
 from katacy.neuralnet.load import load_backend
 from katacy.neuralnet.lowering import lower
+from katacy.neuralnet.options import BackendOptions
 from katacy.neuralnet.reader import read_network
 from katacy.neuralnet.reference import run_reference
 
 
 def check_against_reference(path, precision, tolerance):
-    make, backend = Maker(0), load_backend(path, precision=precision)
+    make, backend = Maker(0), load_backend(path, BackendOptions("cpu", cpu_precision=precision))
     inputs = [make.normal(3, 6, 9, 22) > 1, make.normal(3, 19) / 4]
     inputs += [make.normal(3, 192)] * backend.info.uses_metadata
     wanted = run_reference(lower(read_network(path)), inputs)
@@ -36,7 +38,9 @@ def test_trained_networks_match_the_reference(name):
 
 
 def test_threads_stay_within_the_usable_cores(tmp_path):
-    backend = load_backend(write_random_network(tmp_path / "net.bin.gz"), threads=10_000)
+    backend = load_backend(
+        write_random_network(tmp_path / "net.bin.gz"), BackendOptions("cpu", threads=10_000)
+    )
     assert backend.callers == usable_cores()
     backend.threads = 1
     assert backend.callers == 1
@@ -44,7 +48,7 @@ def test_threads_stay_within_the_usable_cores(tmp_path):
     assert backend.callers == usable_cores()
 
 
-@pytest.mark.parametrize("option", ["backend", "precision", "instruction_set"])
-def test_an_unknown_option_lists_the_choices(option):
-    with pytest.raises(KatacyError, match=r"must be one of auto, \w+.*, not 'abacus'"):
-        load_backend("unread.bin.gz", **{option: "abacus"})
+def test_an_instruction_set_that_the_cpu_lacks_is_refused(tmp_path):
+    lacking = "sse2" if "neon" in instruction_sets() else "neon"
+    with pytest.raises(KatacyError, match=f"lacks {lacking}: set cpuInstructionSet to auto"):
+        load_backend(write_random_network(tmp_path / "n"), BackendOptions(instruction_set=lacking))

@@ -9,6 +9,7 @@ from katacy.core.errors import KatacyError
 from katacy.game.vertex import Color
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.load import load_backend
+from katacy.neuralnet.options import BackendOptions
 from katacy.neuralnet.synthetic import SyntheticBackend
 from katacy.search.bot import Bot
 from katacy.search.points import index_of, move_at, policy_of
@@ -23,7 +24,9 @@ GAME = empty_game(4)
 @pytest.fixture(scope="module")
 def evaluator(tmp_path_factory):
     path = write_random_network(tmp_path_factory.mktemp("human") / "h.bin.gz", 15, human=True)
-    return Evaluator(SyntheticBackend(callers=2), SEEDED, load_backend(path, threads=1))
+    return Evaluator(
+        SyntheticBackend(callers=2), SEEDED, load_backend(path, BackendOptions("cpu", threads=1))
+    )
 
 
 def shares(pairs):

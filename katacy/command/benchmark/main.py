@@ -1,7 +1,6 @@
 """Times searches at several thread counts, and recommends one."""
 
 import argparse
-import sys
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from katacy.command.benchmark.positions import sample_positions
 from katacy.command.benchmark.stages import print_profile
 from katacy.command.configuration import read_settings
 from katacy.command.flags import FlagParser, ranged
+from katacy.command.progress import show_progress
 from katacy.command.startup import describe_backend, limit_cores, open_backend
 from katacy.command.version import BANNER
 from katacy.core.machine import usable_cores
@@ -122,8 +122,8 @@ def measure(evaluator: Evaluator, settings: Settings, positions: Sequence[Game])
         tally.visits += search.visits
         tally.evaluations += evaluator.evaluations - evaluations
         tally.batches += evaluator.batches - batches
-        if sys.stdout.isatty():
-            print(tally.line(len(positions)).ljust(120), end="\r", flush=True)
+        show_progress(tally.line(len(positions)))
+    show_progress()
     return tally
 
 

@@ -87,10 +87,9 @@ class Head {
   Errand next_head[3];  // Its queries, keys and values.
   Vec maxima[TILE_VECTORS], totals[TILE_VECTORS];
 
-  // A block's scores take half of the L1 cache.
+  // A block's scores stay in the L1 cache.
   static int most_keys(const Context& context) {
-    return max(4 * TILE_ROWS,
-               static_cast<int>(context.l1_bytes / 2 / sizeof(float) / PANEL_COLUMNS));
+    return max(4 * TILE_ROWS, static_cast<int>(context.l1_bytes / sizeof(float) / PANEL_COLUMNS));
   }
 
   static Rows take_rows(Arena& scratch, int rows, int channels) {

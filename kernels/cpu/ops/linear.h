@@ -90,7 +90,7 @@ void pack_matrix(const Matrix<INTEGER>& matrix, const float* weights, int output
 template <class Body>
 void for_blocks(const Context& context, const Tensor& tensor, int row_floats, const Body& body) {
   int rows = tensor.per_point ? point_count(context) : 1;
-  int fitting = static_cast<int>(context.l2_bytes / 4 / sizeof(float) / row_floats);
+  int fitting = static_cast<int>(context.l2_bytes / sizeof(float) / row_floats);
   int most = max(4 * TILE_ROWS, min(fitting, MAX_BLOCK_ROWS));
   int parts = parts_for_threads(context, context.count, ceil_div(rows, most));
   parallel(context, context.count * parts, [&](int index, Arena scratch) {

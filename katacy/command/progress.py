@@ -1,0 +1,11 @@
+"""One line of progress, shown only on a terminal."""
+
+import shutil
+import sys
+
+
+def show_progress(text: str = "") -> None:
+    """Replace the line. With no text, clear it for ordinary output."""
+    if sys.stderr.isatty():
+        width = shutil.get_terminal_size().columns - 1
+        print("\r" + text[:width].ljust(width), end="\r", file=sys.stderr, flush=True)

@@ -1,0 +1,78 @@
+"""Finding each GPU backend's devices, without importing its library where it has none."""
+
+import ctypes
+import os
+import re
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+
+from katacy.core.errors import KatacyError
+from katacy.kernels.device import Device
+
+GPU_BACKENDS = ("cuda", "opencl")
+"""In the order in which `auto` tries them."""
+
+_PACKAGES = {"cuda": ("torch", "triton"), "opencl": ("pyopencl",)}
+_MODULES = {"cuda": "katacy.kernels.triton.device", "opencl": "katacy.kernels.opencl.device"}
+_WITHOUT_DEVICES = {
+    "cuda": "PyTorch sees no GPU (install its CUDA or ROCm build, and update the driver)",
+    "opencl": "there is no OpenCL device (install the GPU's OpenCL driver)",
+}
+
+
+class Absent(KatacyError):
+    """A backend's package, driver or device is not on this machine."""
+
+
+def find_devices(backend: str, *, gpus_only: bool = False) -> Sequence[Device]:
+    """One or more. Raises Absent, or whatever a broken library does."""
+    is_interpreted = os.environ.get("TRITON_INTERPRET") == "1" and not gpus_only
+    if backend == "cuda" and not (is_interpreted or has_cuda_device()):
+        raise Absent("no NVIDIA or ROCm driver reports a GPU (install or update the GPU's driver)")
+    if missing := [name for name in _PACKAGES[backend] if find_spec(name) is None]:
+        raise Absent(f'{missing[0]} is not installed (pip install "katacy[{backend}]")')
+    devices: Sequence[Device] = import_module(_MODULES[backend]).find_devices()
+    if not devices:
+        raise Absent(_WITHOUT_DEVICES[backend])
+    if gpus_only and not any(device.is_gpu for device in devices):
+        raise Absent(f"{devices[0].name} is no GPU")
+    return devices
+
+
+def choose_devices(devices: Sequence[Device], wanted: str | None) -> list[Device]:
+    """The devices that a setting names, or else the likeliest to be fast. Raises KatacyError."""
+    best = max(devices, key=lambda device: (device.is_gpu, device.rank))
+    words = (wanted or "-1").lower().replace("+", " ").replace(",", " ").split()
+    if words == ["all"]:
+        return [device for device in devices if device.is_gpu] or [best]
+    by_number = {str(device.index): device for device in devices} | {"-1": best}
+    for word in words:
+        if word not in by_number:
+            raise KatacyError(f"there is no device {word!r:.20} (`katacy devices` lists them)")
+    return list(dict.fromkeys(by_number[word] for word in words)) or [best]
+
+
+def explain(fault: BaseException) -> str:
+    """A library's or driver's complaint in one line, without the words that alarm clients."""
+    lines = [line.strip() for line in str(fault).splitlines() if line.strip()]
+    if isinstance(fault, MemoryError):
+        lines = ["out of memory"]
+    causes = [line for line in lines[1:] if "error:" in line]  # From a compiler's log.
+    text = "; ".join(lines[:1] + causes[:1]) or type(fault).__name__
+    text = re.sub("error|exception", "fault", text, flags=re.IGNORECASE)
+    return text.replace("already", "by now").replace(" -> ", " to ")[:300]
+
+
+def has_cuda_device() -> bool:
+    """Ask the driver itself: importing PyTorch takes seconds."""
+    if os.path.exists("/dev/kfd"):  # ROCm's.
+        return True
+    try:
+        driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    count = ctypes.c_int()
+    failed = driver.cuInit(0) or driver.cuDeviceGetCount(ctypes.byref(count))
+    return not failed and count.value > 0

@@ -1,0 +1,79 @@
+"""The threads that feed lanes from a backend's desk, and the one that notices a hung device."""
+
+import threading
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from katacy.kernels.device import Lane
+from katacy.kernels.plan import Board, Capacity
+from katacy.neuralnet.device_backend import Desk, DeviceBackend
+from katacy.neuralnet.gpu.devices import explain
+from katacy.neuralnet.info import NetworkInfo
+from katacy.neuralnet.layers import Floats
+
+_LOOKS = 4
+"""A batch is given up when it is seen this often. Looks are counted, not seconds, because a
+stopped process makes none."""
+
+
+def start_backend(
+    info: NetworkInfo,
+    description: str,
+    lanes: Sequence[Lane],
+    capacity: Capacity,
+    patience_s: float,
+) -> DeviceBackend:
+    """A fault on any lane, or a batch that takes `patience_s`, fails the backend for good."""
+    backend = DeviceBackend(info, description, len(lanes), capacity.positions)
+    servers = [_Server(lane, capacity) for lane in lanes]
+    for server in servers:
+        threading.Thread(target=server.serve, args=(backend.desk,), daemon=True).start()
+    threading.Thread(target=_watch, args=(backend.desk, servers, patience_s), daemon=True).start()
+    return backend
+
+
+def run_in_batches(lane: Lane, capacity: Capacity, inputs: Sequence[Floats]) -> list[Floats]:
+    count, height, width = inputs[0].shape[:3]
+    most, parts = capacity.positions(width, height), []
+    for first in range(0, count, most):
+        part = [array[first : first + most] for array in inputs]
+        parts.append(lane.run(Board(len(part[0]), width, height), part))
+    return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
+
+
+class _Server:
+    def __init__(self, lane: Lane, capacity: Capacity) -> None:
+        self._lane, self._capacity = lane, capacity
+        self.looks: int | None = None
+        """How often the watcher has seen the running batch, if there is one."""
+        self.lock = threading.Lock()  # Guards `looks`.
+
+    def serve(self, desk: Desk) -> None:
+        try:
+            while desk.serve(self._evaluate):
+                pass
+        except BaseException as fault:
+            desk.close(explain(fault))
+        finally:
+            del self._lane  # Frees the device's memory now, though the watcher still sleeps.
+
+    def _evaluate(self, inputs: Sequence[Floats]) -> list[Floats]:
+        with self.lock:
+            self.looks = 0
+        outputs = run_in_batches(self._lane, self._capacity, inputs)
+        with self.lock:
+            self.looks = None
+        return outputs
+
+
+def _watch(desk: Desk, servers: Sequence[_Server], patience_s: float) -> None:
+    while desk.fault is None:
+        time.sleep(patience_s / _LOOKS)
+        for server in servers:
+            with server.lock:
+                if server.looks is not None:
+                    server.looks += 1
+                    if server.looks > _LOOKS:
+                        desk.close(f"the device gave no answer in {patience_s:g} seconds")

@@ -1,0 +1,44 @@
+"""How a network is to be run."""
+
+from dataclasses import dataclass
+
+from katacy.core.settings import Settings
+from katacy.kernels.plan import MOST_POSITIONS, Capacity
+
+
+@dataclass(frozen=True)
+class BackendOptions:
+    """The backend settings, in plain terms. The defaults are those of the schema."""
+
+    backend: str = "auto"
+    half: bool | None = None
+    """Whether a GPU backend stores in fp16. None leaves it to the device."""
+    batch: int = 16
+    cuda_devices: str | None = None
+    opencl_devices: str | None = None
+    cpu_precision: str = "auto"
+    instruction_set: str = "auto"
+    threads: int = 0
+    """The most cores to use, 0 meaning all."""
+
+    @classmethod
+    def of(cls, settings: Settings, threads: int = 0) -> "BackendOptions":
+        half = {"true": True, "false": False}.get(settings["useFP16"])
+        precision = settings["cpuPrecision"]
+        return cls(
+            settings["backend"],
+            half,
+            settings["nnMaxBatchSize"],
+            settings["cudaDeviceToUse"] or settings["deviceToUse"],
+            settings["openclDeviceToUse"] or settings["deviceToUse"],
+            "fp32" if precision == "auto" and half is False else precision,
+            settings["cpuInstructionSet"],
+            threads,
+        )
+
+    @property
+    def capacity(self) -> Capacity:
+        return Capacity(min(self.batch, MOST_POSITIONS))
+
+    def devices(self, backend: str) -> str | None:
+        return self.cuda_devices if backend == "cuda" else self.opencl_devices

@@ -1,0 +1,79 @@
+import json
+from dataclasses import replace
+from unittest import mock
+
+import pytest
+from fake_device import FakeGpu
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from random_network import write_random_network
+
+from katacy.neuralnet import tuning_file
+from katacy.neuralnet.gpu import loading
+from katacy.neuralnet.gpu.planning import make_plan
+from katacy.neuralnet.load import load_backend
+from katacy.neuralnet.tuning_file import TuningFile
+
+FILE = TuningFile("cuda", "Abacus", "1.0")
+CHOICES = {"a": {"down": (1, 2)}, "b": {"down": (1, 2)}}
+
+
+def read(file=FILE):
+    with mock.patch.object(tuning_file._log, "warning") as warning:
+        shapes = file.read(CHOICES)
+    return shapes, [call.args[0] % call.args[1:] for call in warning.call_args_list]
+
+
+def test_an_update_keeps_the_other_shapes(home):
+    assert read() == ({}, [])
+    FILE.update({"a": {"down": 1}, "b": {"down": 1}})
+    FILE.update({"b": {"down": 2}, "c": {"down": 7}})
+    assert read() == ({"a": {"down": 1}, "b": {"down": 2}}, [])
+
+
+def test_the_engine_picks_the_file_up(home, tmp_path, monkeypatch):
+    device = FakeGpu(model := write_random_network(tmp_path / "net.bin.gz"))
+    monkeypatch.setattr(loading, "find_devices", lambda *_, **__: [device])
+    tuned = {make_plan(device.program, half=True, winograd=False).launches[3].key: {"down": 2}}
+    FILE.update(tuned)
+    load_backend(model)
+    assert device.tuned == tuned
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"version": 2}, "another version"),
+        ({"driver": "0.9"}, "stale"),
+        ({"kernels": "older"}, "stale"),
+        ({"shapes": {"a": {"down": 3}}}, "damaged"),
+        ({"shapes": {"a": {"down": True}}}, "damaged"),
+        ({"shapes": {"a": {}}}, "damaged"),
+        ({"shapes": []}, "damaged"),
+    ],
+)
+def test_a_stale_or_damaged_file_is_ignored_with_a_notice(home, change, cause):
+    FILE.update({"a": {"down": 1}})
+    FILE.path.write_text(json.dumps(json.loads(FILE.path.read_text()) | change))
+    shapes, (notice,) = read()
+    assert shapes == {} and cause in notice.partition(".json: ")[2] and "katacy tune" in notice
+
+
+@settings(max_examples=100, deadline=None, derandomize=True)
+@given(st.integers(0, 150), st.integers(0, 150), st.binary(max_size=4))
+def test_no_damage_raises(start, length, filling):
+    file = replace(FILE, device="Damaged")
+    file.path.unlink(missing_ok=True)
+    file.update({"a": {"down": 1}})
+    data = file.path.read_bytes()
+    file.path.write_bytes(data[:start] + filling + data[start + length :])
+    shapes, notices = read(file)
+    assert all(tiles in ({"down": 1}, {"down": 2}) for tiles in shapes.values())
+    assert not (shapes and notices)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_by_an_editor_still_reads(home, encoding):
+    FILE.update({"a": {"down": 2}})
+    FILE.path.write_text(FILE.path.read_text(), encoding, newline="\r\n")
+    assert read() == ({"a": {"down": 2}}, [])

@@ -1,0 +1,139 @@
+"""Compile the Triton kernels that some networks need, for GPUs that need not be present.
+
+    python tools/compile_kernels.py --targets sm_80,sm_89,sm_120 NETWORK...
+
+It fails if a kernel needs more shared memory than the GPU has or, from sm_80 up, spills registers
+or does its fp16 products without tensor cores. It also counts launches and bytes moved.
+"""
+
+import argparse
+import re
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import triton
+from triton.backends.compiler import GPUTarget
+from triton.compiler import ASTSource
+
+from katacy.core.machine import usable_cores
+from katacy.kernels.plan import Board, Buffer, Launch, Plan
+from katacy.kernels.triton import tiles as tiling
+from katacy.neuralnet.gpu.planning import make_plan
+from katacy.neuralnet.lowering import lower
+from katacy.neuralnet.reader import read_network
+
+SHARED_KB = {"sm_75": 64, "sm_80": 163, "sm_89": 99, "sm_90": 227, "sm_120": 99, "gfx1100": 64}
+"""The most for one block, from the vendors' programming guides."""
+
+
+@dataclass(frozen=True)
+class Usage:
+    shared_bytes: int
+    registers: int
+    spilled_bytes: int
+    tensor_cores: bool
+
+
+def compile_launch(launch: Launch, target: str) -> Usage:
+    """As the JIT would: pointers are aligned to 16 bytes, and absent ones are constants."""
+    kernel, is_amd = tiling.KERNELS[launch.kernel], target.startswith("gfx")
+    tiles = tiling.default_tiles(launch, tensor_cores=is_amd or int(target[3:]) >= 80)
+    constants: dict[str, Any] = tiling.constants(launch, tiles)
+    types = {"board": "*i32"}
+    for name, array in launch.arrays.items():
+        if array is None:
+            constants[name] = None
+        else:
+            types[name] = "*fp16" if array.dtype == np.float16 else "*fp32"
+    signature = {name: types.get(name, "constexpr") for name in kernel.arg_names}
+    aligned = {(kernel.arg_names.index(name),): [["tt.divisibility", 16]] for name in types}
+    gpu = GPUTarget("hip", target, 32) if is_amd else GPUTarget("cuda", int(target[3:]), 32)
+    source = ASTSource(kernel, signature, constants, aligned)
+    built = triton.compile(source, gpu, tiling.options(tiles))
+    if is_amd:
+        text = built.asm["amdgcn"]
+        registers, spilled = _number(r"NumVgprs: ", text), _number(r"ScratchSize: ", text)
+        return Usage(built.metadata.shared, registers, spilled, "v_wmma" in text)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "cubin").write_bytes(built.asm["cubin"])
+        command = [triton.knobs.nvidia.cuobjdump.path, "-res-usage", f"{folder}/cubin"]
+        text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    spilled = _number("STACK:", text) + _number("LOCAL:", text)
+    tensor_cores = bool(re.search(r"\b(mma\.sync|wgmma\.mma_async)", built.asm["ptx"]))
+    return Usage(built.metadata.shared, _number("REG:", text), spilled, tensor_cores)
+
+
+def _number(label: str, text: str) -> int:
+    return int(re.findall(label + r"(\d+)", text)[0])
+
+
+def complaints(launch: Launch, target: str, usage: Usage) -> list[str]:
+    is_strict = target.startswith("sm_") and int(target[3:]) >= 80
+    is_matrix = launch.kernel in ("product", "attention") and launch.shape["half"]
+    checks = {
+        f"needs {usage.shared_bytes} bytes": usage.shared_bytes > 1024 * SHARED_KB[target],
+        f"spills {usage.spilled_bytes} bytes": is_strict and usage.spilled_bytes,
+        "uses no tensor cores": is_strict and is_matrix and not usage.tensor_cores,
+    }
+    return [f"{target}: {launch.key}: {text}" for text, has_failed in checks.items() if has_failed]
+
+
+def activation_bytes(plan: Plan) -> int:
+    """For one 19x19 position, if each launch moves each value that it uses once."""
+    total = 0
+    for launch in plan.launches:
+        used = {"source": launch.shape.get("inputs"), "regular": launch.shape["columns"]}
+        passes = launch.shape.get("keeps_raw", 1) + launch.shape.get("accumulate", 0)
+        for name, one in launch.arrays.items():
+            if isinstance(one, Buffer):
+                values = one.rows.count_in(Board(1, 19, 19)) * (used.get(name) or one.stride)
+                total += int(values * one.dtype.itemsize * (passes if name == "target" else 1))
+    return total
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("networks", nargs="+", type=Path)
+    parser.add_argument("--targets", default="sm_80,sm_89,sm_120", help=", ".join(SHARED_KB))
+    parser.add_argument("--fp32", action="store_true", help="as under useFP16=false")
+    flags = parser.parse_args()
+    targets = flags.targets.split(",")
+    if not set(targets) <= set(SHARED_KB):
+        parser.error(f"the targets must be among {', '.join(SHARED_KB)}")
+    launches: dict[str, Launch] = {}
+    for path in flags.networks:
+        program = lower(read_network(path))
+        for backend in ("opencl", "cuda"):
+            plan = make_plan(program, half=not flags.fp32, winograd=backend == "opencl")
+            weights_mb = sum(array.nbytes for array in plan.weights().values()) / 1e6
+            print(
+                f"{path.name} on {backend}: {len(plan.launches)} launches, {weights_mb:.1f} MB of"
+                f" weights a batch, {activation_bytes(plan) / 1e6:.1f} MB of activations a position"
+            )
+        launches |= {launch.key: launch for launch in plan.launches}
+    problems = []
+    with ProcessPoolExecutor(usable_cores()) as pool:
+        for target in targets:
+            usages = list(pool.map(compile_launch, launches.values(), [target] * len(launches)))
+            print(
+                f"{target}: {len(usages)} kernels, {sum(u.tensor_cores for u in usages)} on tensor"
+                f" cores; at most {max(u.registers for u in usages)} registers,"
+                f" {max(u.shared_bytes for u in usages) / 1024:.0f} KB shared and"
+                f" {max(u.spilled_bytes for u in usages)} bytes spilled",
+                flush=True,
+            )
+            for launch, usage in zip(launches.values(), usages, strict=True):
+                problems += complaints(launch, target, usage)
+    sys.exit("\n".join(problems) or None)
+
+
+if __name__ == "__main__":
+    main()
