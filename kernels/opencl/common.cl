@@ -69,9 +69,9 @@ INLINE float sum_lanes(vec x) {
 // NaN passes through each of these, so that an overflow is seen in the outputs.
 INLINE vec activate(vec x, int activation) {
   if (activation == RELU) return x < 0 ? (vec)0 : x;
-  if (activation == SILU) return x / (1 + exp(fmin(-x, 80)));
+  if (activation == SILU) return x / (1 + exp(fmin(-x, 80.0f)));
   if (activation == MISH) {  // tanh(log(1 + e)) is n / (n + 2), where n is e (e + 2).
-    vec e = exp(fmin(x, 20)), n = e * (e + 2);
+    vec e = exp(fmin(x, 20.0f)), n = e * (e + 2);
     return x * (n / (n + 2));
   }
   return x;

@@ -115,7 +115,9 @@ class OpenClDevice:
         if (key := (source, *options)) not in self._programs:
             with warnings.catch_warnings(action="ignore", category=cl.CompilerWarning):
                 program = cl.Program(self._context, source)
-                self._programs[key] = program.build(["-cl-mad-enable", "-w", *options])
+                self._programs[key] = program.build(
+                    ["-cl-std=CL1.2", "-cl-mad-enable", "-w", *options]
+                )
         return self._programs[key]
 
 

@@ -35,7 +35,7 @@ INLINE vec rotate_pairs(vec v, global const float* turns, int stride, int x, int
 
 // Each even channel passes through SiLU, and the next one multiplies it.
 INLINE void store_gated(vec v, global stored* p) {
-  pairs gated = v.even / (1 + exp(fmin(-v.even, 80))) * v.odd;
+  pairs gated = v.even / (1 + exp(fmin(-v.even, 80.0f))) * v.odd;
 #if HALF
   JOIN(vstorea_half, PAIRS)(gated * (1 / HALF_UNIT), 0, p);
 #else

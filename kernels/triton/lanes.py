@@ -1,7 +1,10 @@
 """Running a plan: as CUDA graphs on a stream, or launch by launch in Triton's interpreter."""
 
+import gc
 import threading
-from collections.abc import Mapping, Sequence
+import weakref
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,9 +15,9 @@ from katacy.kernels.plan import Board, Buffer, Capacity, Launch, Plan, Tiles
 from katacy.kernels.triton import tiles as tiling
 
 _MOST_GRAPHS = 64
-_LAUNCHING = threading.Lock()
+_LAUNCHING = threading.RLock()
 """Held while Python launches kernels. Triton's compiler and interpreter have global state, and
-PyTorch allows one capture at a time."""
+PyTorch allows one capture at a time, during which no graph may be freed."""
 
 
 class Kernels:
@@ -87,6 +90,7 @@ class GraphLane:
     def __init__(self, kernels: Kernels, place: torch.device) -> None:
         self._kernels, self._place = kernels, place
         self._graphs: dict[Board, torch.cuda.CUDAGraph] = {}
+        weakref.finalize(self, _free, self._graphs)
         self._stream = torch.cuda.Stream(place)
         self._done = torch.cuda.Event(blocking=True)  # The wait leaves the core to the search.
         self._stream.wait_stream(torch.cuda.current_stream(place))  # That one filled the buffers.
@@ -118,7 +122,7 @@ class GraphLane:
     def _graph(self, board: Board) -> torch.cuda.CUDAGraph:
         bucket = self._kernels.bucket(board)
         if bucket not in self._graphs:
-            with _LAUNCHING:
+            with _LAUNCHING, _without_collection():
                 if len(self._graphs) == _MOST_GRAPHS:
                     del self._graphs[next(iter(self._graphs))]
                 # `torch.cuda.graph` would wait for the whole device, and so for the other lane.
@@ -130,6 +134,23 @@ class GraphLane:
                     graph.capture_end()
                 self._graphs[bucket] = graph
         return self._graphs[bucket]
+
+
+def _free(graphs: dict[Board, torch.cuda.CUDAGraph]) -> None:
+    with _LAUNCHING:
+        graphs.clear()
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """The collector could free another lane's graphs on the capturing thread."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class InterpretedLane:

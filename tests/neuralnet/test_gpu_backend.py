@@ -2,6 +2,8 @@
 
 import gc
 import logging
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -200,3 +202,20 @@ def test_dropping_a_backend_ends_its_servers(model, install):
     for server in servers:
         server.join(60)
         assert not server.is_alive()
+
+
+AT_EXIT = """
+import atexit, sys, threading
+atexit.register(lambda: print(sum("serve" in t.name for t in threading.enumerate())))
+from katacy.neuralnet.load import load_backend
+from katacy.neuralnet.options import BackendOptions
+backend = load_backend(sys.argv[1], BackendOptions("opencl"))
+print(sum("serve" in t.name for t in threading.enumerate()))
+"""
+
+
+def test_servers_end_before_python_does(model):
+    any_device("opencl")
+    command = [sys.executable, "-c", AT_EXIT, model]
+    before, after = subprocess.check_output(command, timeout=300).split()
+    assert int(before) >= 1 and int(after) == 0

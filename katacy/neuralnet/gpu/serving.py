@@ -1,7 +1,9 @@
 """The threads that feed lanes from a backend's desk, and the one that notices a hung device."""
 
+import atexit
 import threading
 import time
+import weakref
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +18,8 @@ from katacy.neuralnet.layers import Floats
 _LOOKS = 4
 """A batch is given up when it is seen this often. Looks are counted, not seconds, because a
 stopped process makes none."""
+_EXIT_PATIENCE_S = 5
+_SERVING: weakref.WeakKeyDictionary[threading.Thread, Desk] = weakref.WeakKeyDictionary()
 
 
 def start_backend(
@@ -29,9 +33,21 @@ def start_backend(
     backend = DeviceBackend(info, description, len(lanes), capacity.positions)
     servers = [_Server(lane, capacity) for lane in lanes]
     for server in servers:
-        threading.Thread(target=server.serve, args=(backend.desk,), daemon=True).start()
+        thread = threading.Thread(target=server.serve, args=(backend.desk,), daemon=True)
+        thread.start()
+        _SERVING[thread] = backend.desk
     threading.Thread(target=_watch, args=(backend.desk, servers, patience_s), daemon=True).start()
     return backend
+
+
+@atexit.register
+def _stop_servers() -> None:
+    """A daemon thread that returns from a driver while Python shuts down aborts the process."""
+    serving, end_s = list(_SERVING.items()), time.monotonic() + _EXIT_PATIENCE_S
+    for _, desk in serving:
+        desk.close("the program is ending")
+    for thread, _ in serving:
+        thread.join(max(end_s - time.monotonic(), 0))
 
 
 def run_in_batches(lane: Lane, capacity: Capacity, inputs: Sequence[Floats]) -> list[Floats]:
