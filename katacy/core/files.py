@@ -2,7 +2,10 @@
 
 import codecs
 import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from katacy.core.errors import KatacyError
 
@@ -54,17 +57,45 @@ def is_undecoded(text: str) -> bool:
 
 def reason(fault: Exception) -> str:
     """Why a file operation failed, in a few words."""
-    return (getattr(fault, "strerror", None) or str(fault)).lower()
+    return (getattr(fault, "strerror", None) or "").lower() or str(fault)
 
 
-def write_whole(path: Path, text: str) -> None:
-    """Replace `path` with `text` in UTF-8, or leave it as it was. Raises KatacyError."""
-    draft = path.parent / f".{path.name}.{os.getpid()}.part"
+def write_whole(path: Path, content: str | bytes) -> None:
+    """Replace `path`, with text in UTF-8, or leave it as it was. Raises KatacyError."""
+    with writing_whole(path) as file:
+        file.write(content.encode("utf-8", "replace") if isinstance(content, str) else content)
+
+
+@contextmanager
+def writing_whole(path: Path) -> Iterator[BinaryIO]:
+    """A draft, which replaces `path` once all of it is on the disk. Raises KatacyError."""
+    draft = path.parent / f".{path.name[:100]}.{os.getpid()}.part"
     try:
         try:
-            draft.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+            with draft.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
     except (OSError, ValueError) as fault:
         raise KatacyError(f"cannot write {path}: {reason(fault)}") from None
+
+
+def remove_drafts(folder: Path) -> None:
+    """Remove what killed writers left, from a folder where no one is writing now."""
+    for draft in folder.glob(".*.part"):
+        with suppress(OSError):
+            draft.unlink()
+
+
+def files_under(places: Sequence[Path], suffixes: tuple[str, ...]) -> Iterator[Path]:
+    """The files that are named, and those in the folders with these suffixes in any letter case."""
+    for place in places:
+        if not os.path.isdir(place):
+            yield place
+        for folder, folders, names in os.walk(place):
+            folders[:] = sorted(name for name in folders if not name.startswith("."))
+            wanted = (n for n in names if n.lower().endswith(suffixes) and not n.startswith("."))
+            yield from (Path(folder, name) for name in sorted(wanted))

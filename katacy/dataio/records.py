@@ -1,6 +1,7 @@
 """Reads a game record from a file in SGF, GIB or NGF."""
 
 import stat
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,14 +13,15 @@ from katacy.dataio.gib import is_gib, parse_gib
 from katacy.dataio.main_line import read_turns, replay
 from katacy.dataio.ngf import is_ngf, parse_ngf
 from katacy.dataio.sgf import NO_CLEANUP
-from katacy.dataio.sgf_syntax import begins_as_sgf, contains_sgf, parse_sgf
+from katacy.dataio.sgf_syntax import begins_as_sgf, contains_sgf, parse_collection, parse_sgf
 from katacy.dataio.tree import Node, format_tree
 from katacy.game.game import Game
 from katacy.game.rules import Rules
 from katacy.game.vertex import Color, Move
 
-__all__ = ["Position", "Record", "read_record", "write_record"]
+__all__ = ["Position", "Record", "read_record", "read_records", "write_record"]
 
+SUFFIXES = (".sgf", ".sgfs", ".gib", ".ngf")
 MAX_MB = 32
 
 
@@ -103,6 +105,25 @@ def read_record(path: Path) -> Record:
         return Record(_parse(text, path.suffix.lower(), notices), str(path), notices)
     except KatacyError as error:
         raise KatacyError(f"cannot load {path}: {error}") from None
+
+
+def read_records(path: Path) -> Iterator[Record | KatacyError]:
+    """Every game of a file, with the fault in place of one that cannot be read."""
+    try:
+        text = decode_record(_read_bytes(path), [])
+        roots = (
+            parse_collection(text)
+            if begins_as_sgf(text)
+            else [_parse(text, path.suffix.lower(), [])]
+        )
+        for number, root in enumerate(roots, 1):
+            name = f"game {number} of {path}" if number > 1 else str(path)
+            try:
+                yield Record(root, name)
+            except KatacyError as error:
+                yield KatacyError(f"cannot load {name}: {error}")
+    except KatacyError as error:
+        yield KatacyError(f"cannot load {path}: {error}")
 
 
 def write_record(path: Path, root: Node) -> None:

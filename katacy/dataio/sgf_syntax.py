@@ -1,6 +1,7 @@
 """Parses SGF's syntax, versions 1 to 4, into a tree. Knows nothing of Go."""
 
 import re
+from collections.abc import Iterator
 
 from katacy.core.errors import KatacyError
 from katacy.dataio.tree import Node, Properties, escape
@@ -49,12 +50,26 @@ def parse_sgf(text: str, notices: list[str]) -> Node:
     opening = _OPENING.match(text) or _OPENING_AMID_TEXT.search(text)
     if opening is None:
         raise KatacyError("it is not SGF, GIB or NGF: check the path, or download the record again")
-    if text.count(";") > MAX_NODES:
-        raise KatacyError(f"it has over {MAX_NODES:,} nodes: save the game without its variations")
+    _check_size(text)
     root, end = _parse_tree(text, opening.start())
     if _OPENING_AMID_TEXT.search(text, end):
         notices.append("the file holds more than one game: using the first")
     return root
+
+
+def parse_collection(text: str) -> Iterator[Node]:
+    """The root of each game, in text that begins as SGF."""
+    _check_size(text)
+    opening = _OPENING.match(text)
+    while opening:
+        root, end = _parse_tree(text, opening.start())
+        yield root
+        opening = _OPENING_AMID_TEXT.search(text, end)
+
+
+def _check_size(text: str) -> None:
+    if text.count(";") > MAX_NODES:
+        raise KatacyError(f"it has over {MAX_NODES:,} nodes: save the game without its variations")
 
 
 def _parse_tree(text: str, at: int) -> tuple[Node, int]:
