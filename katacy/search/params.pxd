@@ -1,6 +1,6 @@
 from libc.stdint cimport uint16_t, uint32_t
 
-from katacy.game.board cimport MAX_MOVES, MAX_POINTS
+from katacy.game.board cimport MAX_MOVES, MAX_POINTS, Point
 
 cdef enum:
     SCORE_STEPS = 64
@@ -68,6 +68,9 @@ cdef struct Context:  # Constant during a search.
     bint restricted  # Whether `avoid_until` has anything.
     bint mirrored  # Whether the opponent is mirroring, and we counter it.
     bint keeps_ownership
+    int demand_count  # With any, the root takes only these moves, each up to `demanded_visits`.
+    uint32_t demanded_visits
+    Point demands[MAX_MOVES]
     bint imitates  # Whether some choices follow the human policy.
     const float* score_table  # See `score_value`.
     float merit_table[MERIT_STEPS + 2]  # See `merit`.

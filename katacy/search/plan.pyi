@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from typing import final
 
 from katacy.core.settings import Settings
@@ -18,3 +19,4 @@ class Plan:
         *,
         ownership: bool,
     ) -> None: ...
+    def demand(self, indices: Sequence[int], visits: int) -> None: ...

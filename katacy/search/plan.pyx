@@ -94,6 +94,16 @@ cdef class Plan:
             self.describe_human(root, settings)
         self.plant_root(root.evaluation)
 
+    def demand(self, indices, visits):
+        """From now on the root takes only these of its moves, each until it has `visits`."""
+        cdef int count = 0, index, moves = self.game.width * self.game.height + 1
+        for index in indices[:moves]:
+            if not (0 <= index < moves and self.context.root_priors[index]):
+                raise ValueError(f"the root cannot take move {index}")
+            self.context.demands[count] = move_at(&self.game.position.board, index)
+            count += 1
+        self.context.demand_count, self.context.demanded_visits = count, visits
+
     cdef describe_root(self, object root):
         cdef Context* context = &self.context
         cdef const Position* position = &self.game.position

@@ -26,7 +26,7 @@ from katacy.search.pace import Pace
 from katacy.search.plan import Plan
 from katacy.search.report import Reporter
 from katacy.search.reuse import Premises
-from katacy.search.root import Restriction, avoided_depths, prepare_root
+from katacy.search.root import Restriction, Root, avoided_depths, prepare_root
 from katacy.search.snapshot import read_trunk
 from katacy.search.tree import Tree
 from katacy.search.worker import Worker
@@ -127,6 +127,22 @@ class Search:
         analysis = self.analysis(ownership=ownership)
         assert analysis is not None
         return analysis
+
+    def run_here(self, game: Game, settings: Settings, visits: int) -> Root:
+        """Search on the caller's thread, for one that plays many short games. See `trunk`."""
+        self._retire()
+        self._pace = Pace(self.timer)
+        self._search(Premises(game.copy(), settings, (), False), {}, Limits(visits), 0)
+        assert self._reporter is not None
+        return self._reporter.root
+
+    def visit_each(self, moves: Sequence[int], visits: int, more: int) -> None:
+        """After `run_here`, add `more` visits to each of these moves, which all have `visits`."""
+        assert self._reporter is not None
+        plan, self._pace = self._reporter.plan, Pace(self.timer)
+        plan.demand(moves, visits + more)
+        self._pace.begin(Limits(playouts=more * len(moves)), 0, 0, 0, 1)
+        self._workers[0].run(plan, self._pace, 0, 0, False)
 
     def analysis(
         self,

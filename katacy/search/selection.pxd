@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, fabs, log, pow, sqrt
 from libc.stdint cimport uint8_t, uint16_t
 
 from katacy.core.random cimport Random, random_bits, random_gaussian
-from katacy.game.board cimport NO_POINT, PASS, Point
+from katacy.game.board cimport NO_POINT, PASS, Point, index_of
 from katacy.game.position cimport BANNED, Position, pass_ends_phase
 from katacy.neuralnet.outputs cimport unpack_prior
 from katacy.search.node cimport (
@@ -120,11 +120,31 @@ cdef inline Choice probe_ending(
     return choice
 
 
+cdef inline Choice demanded(
+    const Context* context, const Node* root, const Position* position
+) noexcept nogil:
+    """The first of the demanded moves that is short of its visits."""
+    cdef int i, edge
+    cdef Point move
+    for i in range(context.demand_count):
+        move = context.demands[i]
+        edge = edge_with(root, move)
+        if edge < 0:
+            return Choice(
+                NEW_EDGE, move, context.root_priors[index_of(&position.board, move)], False
+            )
+        if root.edges[edge].visits < context.demanded_visits:
+            return Choice(edge, move, 0, False)
+    return Choice(NO_MOVE, NO_POINT, 0, False)
+
+
 cdef inline Choice choose(
     const Context* context, const Node* node, const Position* position, Child* children,
     Random* root_random, Point favored,
 ) noexcept nogil:
     """Pick a move at a locked node. `favored` gets a set share of the weight, once tried."""
+    if root_random and context.demand_count:
+        return demanded(context, node, position)
     cdef Stats stats = node.stats.read()
     cdef Outlook outlook = Outlook(context, root_random, white_sign(node), 0, 0, 0)
     cdef double policy_tried = 0, best = -INFINITY, value

@@ -1,0 +1,65 @@
+"""Sequential halving at the root with Gumbel noise, which improves the policy at few visits.
+
+It follows Danihelka and others, "Policy improvement by planning with Gumbel" (2022).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from katacy.core.settings import Settings
+from katacy.game.game import Game
+from katacy.search.branches import Trunk
+from katacy.search.points import Floats, index_of
+from katacy.search.root import Root
+from katacy.search.search import Search
+
+_VISIT_OFFSET = 50
+
+
+@dataclass(frozen=True)
+class Halving:
+    root: Root
+    trunk: Trunk
+    winner: int
+    """In policy order."""
+    policy: Floats
+    """The improved policy, which gives moves without visits the root's own value."""
+
+
+def halve(
+    search: Search, game: Game, settings: Settings, visits: int, noise: NDArray[np.float64]
+) -> Halving:
+    """Search from an empty tree for about `visits`. `noise` has a value for each move."""
+    search.clear()
+    root = search.run_here(game, settings, 1)
+    legal = root.priors >= 0
+    logits = np.where(legal, np.log(np.maximum(root.priors, 1e-30)), -np.inf)
+    count = min(settings["gumbelMoves"], max(visits // 4, 2), int(legal.sum()))
+    contenders = np.argsort(-(logits + noise))[:count]
+    each, left = 0, visits - 1
+    for rounds in range(max(math.ceil(math.log2(count)), 1), 0, -1):
+        more = max(left // (rounds * len(contenders)), 1) if count > 1 else 1
+        search.visit_each(contenders.tolist(), each, more)
+        each, left = each + more, left - more * len(contenders)
+        trunk = search.trunk([], 1)
+        assert trunk is not None
+        scale = settings["gumbelValueScale"] * (_VISIT_OFFSET + each)
+        merits = logits + scale * _completed_values(root, trunk)
+        ranked = contenders[np.argsort(-(merits + noise)[contenders], kind="stable")]
+        contenders = ranked[: (len(ranked) + 1) // 2]
+    policy = np.exp(merits - merits.max())
+    return Halving(root, trunk, int(contenders[0]), policy / policy.sum())
+
+
+def _completed_values(root: Root, trunk: Trunk) -> Floats:
+    """Half of each move's utility, so that a win and a loss lie 1 apart."""
+    visits = sum(branch.visits for branch in trunk.branches)
+    priors = sum(branch.prior for branch in trunk.branches)
+    tried = sum(branch.prior * branch.utility for branch in trunk.branches) / priors
+    values = np.full(len(root.priors), (trunk.own.utility + visits * tried) / (1 + visits))
+    for branch in trunk.branches:
+        values[index_of(root.game, branch.move)] = branch.utility
+    return values / 2
