@@ -55,7 +55,7 @@ class Maker:
         return layers.FeedForwardBlock(self.rms_norm(width), *matrices)
 
 
-def random_network(version=8, *, seed=0, width=11, human=False, head_size=1):
+def random_network(version=8, *, seed=0, width=11, human=False, head_size=1, name="random"):
     """A network with every kind of layer that its version knows."""
     make = Maker(seed, Activation.MISH if version >= 11 else Activation.RELU)
     blocks = [
@@ -90,7 +90,7 @@ def random_network(version=8, *, seed=0, width=11, human=False, head_size=1):
         make.weights(1, 1, 3, 1),
     )
     trunk = layers.Trunk(*inputs, metadata, tuple(blocks), norm)
-    return layers.Network(NetworkInfo("random", version, uses_metadata=human), trunk, policy, value)
+    return layers.Network(NetworkInfo(name, version, uses_metadata=human), trunk, policy, value)
 
 
 def write_random_network(path, version=8, **options):

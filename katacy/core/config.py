@@ -127,7 +127,7 @@ def _unquoted(text: str, place: str) -> str:
 
 
 def _override_entries(text: str) -> Iterator[Entry]:
-    # A comma inside braces belongs to rules written as JSON.
+    # A comma inside braces belongs to rules written as JSON. Lists take spaces here.
     for pair in re.findall(r"(?:\{[^{}]*\}|[^,])+", text):
         if found := _ASSIGNMENT.fullmatch(pair.strip()):
             yield Entry(found[1], found[2], _COMMAND_LINE)

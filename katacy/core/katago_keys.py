@@ -8,7 +8,8 @@ NEEDLESS = (
     "numEigenThreadsPerModel numNNServerThreadsPerModel minPlayoutsPerThread "
     "nnMutexPoolSizePowerOfTwo mutexPoolSize nodeTableShardsPowerOfTwo "
     "maxBoard*SizeForNNBuffer requireMaxBoardSize gtpForceMaxNNSize homeDataDir "
-    "logSearchInfoForChosenMove logToStdout logTimeStamp logConfigContents forDeterministicTesting"
+    "logSearchInfoForChosenMove logToStdout logTimeStamp logConfigContents forDeterministicTesting "
+    "logMoves logGamesEvery maxDataQueueSize firstFileRandMinProp"
 )
 """Keys that tune KataGo's own backends, tables and logs, and leave its play as it is."""
 
@@ -16,7 +17,10 @@ UNSUPPORTED = (
     "autoAvoidRepeat* avoidSgf* avoidMYTDaggerHack avoidRepeatedPatternUtility useEvalCache "
     "evalCacheMinVisits graphSearchCatchUp* useNonBuggyLcb whiteBonusPerHandicapStone "
     "midgameTimeFactor midgameTurnPeakTime endgameTurnTimeDecay obviousMoves* "
-    "treeReuseCarryOverTimeFactor debugSkipNeuralNet"
+    "treeReuseCarryOverTimeFactor debugSkipNeuralNet earlyForkGame* forkGame* sekiForkHackProb "
+    "forkCompensateKomiProb sgfCompensateKomiProb sidePositionProb *AsymmetricPlayoutProb "
+    "maxAsymmetricRatio minAsymmetricCompensateKomiProb switchNetsMidGame fancyKomiVarying "
+    "drawRandRadius noResultStdev"
 )
 """Keys that change what KataGo does. Giving one earns a notice."""
 

@@ -8,8 +8,9 @@ from katacy.core.engine_settings import ENGINE_SETTINGS
 from katacy.core.errors import KatacyError
 from katacy.core.schema import Setting, Value
 from katacy.core.search_settings import SEARCH_SETTINGS
+from katacy.core.training_settings import TRAINING_SETTINGS
 
-SECTIONS: dict[str, tuple[Setting, ...]] = ENGINE_SETTINGS | SEARCH_SETTINGS
+SECTIONS: dict[str, tuple[Setting, ...]] = ENGINE_SETTINGS | SEARCH_SETTINGS | TRAINING_SETTINGS
 SCHEMA: dict[str, Setting] = {row.name: row for rows in SECTIONS.values() for row in rows}
 _BY_SPELLING = {name.lower(): row for row in SCHEMA.values() for name in (row.name, *row.aliases)}
 
@@ -50,6 +51,11 @@ class Settings(Mapping[str, Any]):
     def is_given(self, name: str) -> bool:
         """Whether the user chose this setting's value."""
         return SCHEMA[name].name in self._given
+
+    @property
+    def given(self) -> dict[str, Value]:
+        """The values that the user chose."""
+        return dict(self._given)
 
     @staticmethod
     def _of(given: dict[str, Value], defaults: dict[str, Value]) -> "Settings":

@@ -24,9 +24,10 @@ def load_backend(
     path: str | os.PathLike[str],
     options: BackendOptions = _DEFAULTS,
     announce: Callable[[str], object] = _log.info,
+    content: bytes | None = None,
 ) -> Backend:
     """Raises KatacyError. `announce` gets a line on the GPU backends that this machine lacks."""
-    network = read_network(path)
+    network = read_network(path, content)
     try:
         program = lower(network)
         opener = partial(open_gpu_backend, network.info, program, options)
@@ -52,7 +53,8 @@ def first_gpu_result(
         except Exception as fault:
             cause = explain(fault)
             if not isinstance(fault, KatacyError):
-                cause += " (update the GPU's driver, or lower nnMaxBatchSize)"
+                needs = "install a C compiler and Python's headers, " * (name == "cuda")
+                cause += f" ({needs}update the GPU's driver, or lower nnMaxBatchSize)"
             if options.backend == name:
                 raise KatacyError(f"cannot use {name}: {cause}; or set backend=auto") from None
             if isinstance(fault, Absent):

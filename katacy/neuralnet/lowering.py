@@ -119,7 +119,7 @@ class _Builder:
         mixed = self.take(block.heads * value_size, True)
         rotary = block.rotary
         if rotary is not None and not isinstance(rotary, np.ndarray):
-            rotary = _fixed_rotary(rotary, block.key_heads, key_size)
+            rotary = fixed_rotary(rotary, block.key_heads, key_size)
         self.operations.append(
             Attention(projected, mixed, block.heads, block.key_heads, key_size, value_size, rotary)
         )
@@ -191,7 +191,7 @@ def _policies(weights: Floats, outputs: int) -> Floats:
     return _placed(weights[..., [0, min(1, weights.shape[-1] - 1)]], 0, outputs)
 
 
-def _fixed_rotary(base: float, key_heads: int, key_size: int) -> Floats:
+def fixed_rotary(base: float, key_heads: int, key_size: int) -> Floats:
     """The first half of the pairs turns with y and the rest with x, at geometric rates."""
     pairs = key_size // 2
     half = pairs // 2

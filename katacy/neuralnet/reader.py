@@ -1,10 +1,10 @@
 """Read KataGo's network files, format versions 8 to 17."""
 
 import gzip
+import io
 import os
 import re
 import zlib
-from pathlib import Path
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from katacy.core.errors import KatacyError
 from katacy.neuralnet import layers
 from katacy.neuralnet.info import Multipliers, NetworkInfo
 from katacy.neuralnet.layers import Activation, Floats
-from katacy.neuralnet.tokens import FormatError, Tokens, corrupt, open_tokens
+from katacy.neuralnet.tokens import FormatError, Tokens, corrupt, tokens_of
 
 OLDEST_VERSION = 8
 NEWEST_VERSION = 17
@@ -24,13 +24,17 @@ MAX_NESTING = 8
 _UPGRADE = "upgrade katacy or choose another network"
 
 
-def read_network(path: str | os.PathLike[str]) -> layers.Network:
-    """Read and check a network, or raise a KatacyError that names the file and the cause."""
+def read_network(path: str | os.PathLike[str], content: bytes | None = None) -> layers.Network:
+    """Read and check a network, or raise a KatacyError that names the file and the cause.
+
+    Given the file's `content`, it opens nothing.
+    """
     try:
         if "\0" in os.fspath(path):
             raise FileNotFoundError
-        with open_tokens(Path(os.path.expanduser(path))) as tokens:
-            return _Reader(tokens).network()
+        raw = io.FileIO(os.path.expanduser(path)) if content is None else io.BytesIO(content)
+        with io.BufferedReader(raw) as file:
+            return _Reader(tokens_of(file)).network()
     except FormatError as error:
         cause = str(error)
     except EOFError:

@@ -5,9 +5,6 @@ import gzip
 import io
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 
@@ -144,8 +141,6 @@ class Tokens:
         return words
 
 
-@contextmanager
-def open_tokens(path: Path) -> Iterator[Tokens]:
-    """Open a network file. Its content decides whether it is packed, not its name."""
-    with path.open("rb") as file:
-        yield Tokens(gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file)
+def tokens_of(file: io.BufferedReader) -> Tokens:
+    """A file's content decides whether it is packed, not its name."""
+    return Tokens(gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file)

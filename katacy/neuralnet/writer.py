@@ -1,9 +1,12 @@
 """Turn a network into the bytes of a KataGo network file."""
 
+import gzip
 from dataclasses import astuple
+from pathlib import Path
 
 import numpy as np
 
+from katacy.core.files import write_whole
 from katacy.neuralnet import layers
 from katacy.neuralnet.layers import Floats
 from katacy.neuralnet.tokens import BINARY_MARK
@@ -14,6 +17,13 @@ def encode_network(network: layers.Network, *, text: bool = False) -> bytes:
     writer = _Writer(network.info.version, text)
     writer.network(network)
     return b"\n".join([*writer.lines, b""])
+
+
+def write_network(path: Path, network: layers.Network) -> None:
+    """Save it whole, in the form that KataGo takes its name to mean. Raises KatacyError."""
+    name = path.name.lower()
+    content = encode_network(network, text=name.removesuffix(".gz").endswith(".txt"))
+    write_whole(path, gzip.compress(content, 6, mtime=0) if name.endswith(".gz") else content)
 
 
 class _Writer:

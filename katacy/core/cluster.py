@@ -1,0 +1,67 @@
+"""Starting or joining a Ray cluster."""
+
+import logging
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+from unittest import mock
+
+from katacy.core.errors import KatacyError
+from katacy.core.extras import require
+from katacy.core.machine import usable_cores
+
+_CONNECT_S = 10
+_STORE_BYTES = 2**29
+
+
+@contextmanager
+def ray_cluster(address: str) -> Iterator[Any]:
+    """Give the `ray` module, connected. `local` starts a cluster on loopback, and ends it."""
+    require("cluster")
+    os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+    if address == "local":
+        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # On Linux too, this means loopback.
+    else:
+        _check_reachable(address)
+    import ray
+
+    quiet: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+    try:
+        if address == "local":
+            # Its API server asks cloud metadata services where it runs, even with statistics off.
+            with mock.patch("ray._private.node.Node.start_api_server"):
+                sizes = {"num_cpus": usable_cores(), "object_store_memory": _STORE_BYTES}
+                ray.init("local", include_dashboard=False, **sizes, **quiet)
+        else:
+            ray.init(address, **quiet)
+    except Exception as fault:
+        cause = (str(fault).strip() or type(fault).__name__).splitlines()[0][:200]
+        raise KatacyError(f"cannot use Ray at {address}: {cause}") from None
+    try:
+        yield ray
+    finally:
+        ray.shutdown()
+
+
+def worker_shares(ray: Any, wanted: int | None) -> tuple[int, dict[str, int]]:
+    """How many workers to run, by default one a GPU or else one a core, and what each gets."""
+    resources = ray.cluster_resources()
+    cores, gpus = int(resources.get("CPU", 1)), int(resources.get("GPU", 0))
+    count = wanted or gpus or cores
+    share = max(cores // count, 1) if not gpus else min(max(cores // count, 1), 4)
+    return count, {"num_cpus": share if count <= cores else 0, "num_gpus": int(count <= gpus)}
+
+
+def _check_reachable(address: str) -> None:
+    """Ray itself would go on trying for many minutes."""
+    if address == "auto":
+        return
+    host, _, port = address.removeprefix("ray://").rpartition(":")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), _CONNECT_S).close()
+    except (OSError, ValueError, OverflowError):
+        raise KatacyError(
+            f"no Ray cluster answers at {address!r:.80}: give its head's HOST:PORT, or local"
+        ) from None

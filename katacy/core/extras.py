@@ -1,0 +1,14 @@
+"""Packages that only some commands need."""
+
+from importlib.util import find_spec
+
+from katacy.core.errors import KatacyError
+
+_PACKAGES = {"train": ("torch", "tensorboardX", "matplotlib", "filelock"), "cluster": ("ray",)}
+
+
+def require(extra: str) -> None:
+    """Raises KatacyError with the command that installs what is missing."""
+    for name in _PACKAGES[extra]:
+        if find_spec(name) is None:
+            raise KatacyError(f'this needs {name}: pip install "katacy[{extra}]"')

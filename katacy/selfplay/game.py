@@ -1,0 +1,140 @@
+"""One game of self-play, from its opening to its rows and its record."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from katacy.core.settings import Settings
+from katacy.dataio.rows import Rows, Target, empty_rows
+from katacy.dataio.sgf import format_score, format_sgf
+from katacy.game.game import Game
+from katacy.neuralnet.evaluator import Evaluator
+from katacy.neuralnet.features import Encoder
+from katacy.search.points import Floats
+from katacy.search.search import Search
+from katacy.selfplay import targets
+from katacy.selfplay.komi import even_komi
+from katacy.selfplay.openings import Openings
+from katacy.selfplay.surprise import divergence, row_weights
+from katacy.selfplay.turns import Mover, Turn
+
+_MOVES_A_POINT = 4
+_HANDICAP_KIND = 3
+
+
+@dataclass(frozen=True)
+class Harvest:
+    """What one game gave."""
+
+    rows: Rows
+    sgf: str
+    """On one line."""
+
+
+class SelfPlayer:
+    """Plays one game at a time. `current` gives the evaluator for each move, and may block."""
+
+    def __init__(
+        self, settings: Settings, current: Callable[[], Evaluator], random: np.random.Generator
+    ) -> None:
+        self._settings, self._current, self._random = settings, current, random
+        self._openings, self._mover, self._encoder = Openings(settings), Mover(settings), Encoder()
+        self._search: Search | None = None
+
+    def play(self) -> Harvest:
+        opening = self._openings.draw(self._current(), self._random)
+        game, turns = opening.copy(), list[Turn]()
+        limit = self._settings["maxMovesPerGame"] or _MOVES_A_POINT * game.width * game.height
+        while not turns or not (_is_finished(game) or len(turns) >= limit):
+            turns.append(self._mover.turn(self._searcher(), game, turns, self._random))
+            game.play(game.player, turns[-1].move)
+        search = self._searcher()
+        search.clear()
+        name = search.evaluator.backend.info.name
+        result = "Void" if game.is_void else format_score(game.white_score())
+        sgf = format_sgf(game, {"PB": name, "PW": name, "RE": result}).replace("\n", "")
+        return Harvest(self.rows(opening, turns, game), sgf)
+
+    def rows(self, opening: Game, turns: list[Turn], end: Game) -> Rows:
+        """Of a game that went from `opening` through `turns` to `end`."""
+        random, draw_value = self._random, self._settings["drawEquivalentWinsForWhite"]
+        game, boards, signs = opening.copy(), [opening.stones()], []
+        for turn in turns:
+            signs.append(targets.sign_of(game))
+            game.play(game.player, turn.move)
+            boards.append(game.stones())
+        result = targets.result_value(None if end.is_void else end.white_score(), draw_value)
+        values = np.array([*map(targets.seen_by, signs, (turn.value for turn in turns)), result])
+        area = end.width * end.height
+        terms = {
+            key: targets.looking_ahead(values, area * h) for key, h in targets.HORIZONS.items()
+        }
+        terms |= {Target.SEARCH: values, Target.RESULT: np.tile(result, (len(values), 1))}
+        later = np.array(list(map(targets.seen_by, signs, terms[Target.SHORT_TERM])))
+        weights = row_weights(turns, later, self._settings)
+        counts = (weights + random.random(len(turns))).astype(int)
+        times, maps = targets.variance_times(values), targets.ending_maps(end)
+        game_id = targets.new_game_id(random)
+        rows = empty_rows(np.count_nonzero(counts), self._openings.padded_side)
+        game, filled = opening.copy(), 0
+        for index, turn in enumerate(turns):
+            if counts[index]:
+                row, filled = targets.Row(rows, filled, game), filled + 1
+                row.set_inputs(self._encoder, game_id, draw_value, random)
+                row.set_policies(
+                    turn.policy, turns[index + 1].policy if turns[index + 1 :] else None
+                )
+                row.set_move_values(turn.move_values)
+                row.set_futures(boards[index:])
+                for column, series in terms.items():
+                    row.set_value(column, series[index])
+                row.targets[Target.VARIANCE_TIME] = times[index]
+                if not end.is_void:
+                    row.set_ending(result[3], maps)
+                    self._set_lead(row, game)
+                _set_facts(row, turn, opening, game, end)
+            game.play(game.player, turn.move)
+        return {name: array.repeat(counts[counts > 0], 0) for name, array in rows.items()}
+
+    def _set_lead(self, row: targets.Row, game: Game) -> None:
+        if self._random.random() < self._settings["estimateLeadProb"]:
+            even = even_komi(self._current(), game, self._settings)
+            if even is not None:
+                row.targets[Target.LEAD] = row.sign * (game.rules.komi - even)
+                row.targets[Target.LEAD_WEIGHT] = 1
+
+    def _searcher(self) -> Search:
+        evaluator = self._current()
+        if self._search is None or self._search.evaluator is not evaluator:
+            self._search = Search(evaluator)
+        return self._search
+
+
+def _is_finished(game: Game) -> bool:
+    """Once every point is pass-alive, no move can change the count."""
+    return game.is_over or bool(game.pass_alive_area().all())
+
+
+def _set_facts(row: targets.Row, turn: Turn, opening: Game, game: Game, end: Game) -> None:
+    """The columns that describe a row, and are not learned."""
+    is_finished = _is_finished(end)
+    facts = {
+        Target.POLICY_SURPRISE: divergence(turn.policy, turn.priors),
+        Target.POLICY_ENTROPY: _entropy(turn.priors),
+        Target.RAW_ENTROPY: _entropy(turn.priors),
+        Target.SEARCH_ENTROPY: _entropy(turn.policy),
+        Target.HIT_TURN_LIMIT: not is_finished,
+        Target.IS_FINISHED: is_finished,
+        Target.FIRST_TURN: len(opening.moves),
+        Target.KIND: _HANDICAP_KIND * bool(opening.setup),
+        Target.RAW_VALUE: turn.raw_value[0] - turn.raw_value[1],
+        Target.RAW_SCORE: turn.raw_value[3],
+        Target.VISITS: turn.visits,
+        Target.BONUS_TO_COME: row.sign * (end.white_komi - game.white_komi),
+    }
+    row.targets[list(facts)] = list(facts.values())
+
+
+def _entropy(shares: Floats) -> float:
+    return float(-np.sum(shares * np.log(shares + 1e-20)))

@@ -1,0 +1,163 @@
+"""From a game to training rows: the inputs at each position, and what followed."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from katacy.dataio import rows as layout
+from katacy.dataio.rows import SCORE_MARGIN, Map, Rows, Target
+from katacy.game.game import Game
+from katacy.game.rules import Rules, Scoring, Tax
+from katacy.game.setup import stones_on
+from katacy.game.vertex import Color
+from katacy.neuralnet.features import Encoder
+from katacy.search.points import Floats, chains
+
+HORIZONS = {Target.LONG_TERM: 0.176, Target.MID_TERM: 0.056, Target.SHORT_TERM: 0.016}
+"""How far ahead each mean of the searches' values looks, in moves for each point of the board."""
+_FUTURES = {Map.SOON: 8, Map.LATER: 32}
+_KEEPS_HISTORY = 0.98
+_POLICY_UNITS = 2000
+_SIGNS = np.array([0, -1, 1], np.int8)
+"""For White, by Color's number."""
+
+
+def sign_of(game: Game) -> int:
+    return 1 if game.player == Color.WHITE else -1
+
+
+def seen_by(sign: int, value: Floats) -> Floats:
+    """White's (win, loss, no result, score) as that player's, and back."""
+    return value if sign > 0 else value[[1, 0, 2, 3]] * (1, 1, 1, -1)
+
+
+def result_value(white_score: float | None, white_draw_value: float) -> Floats:
+    """White's value of a game that ended so, None being no result."""
+    if white_score is None:
+        return np.array([0.0, 0, 1, 0])
+    win = white_draw_value if white_score == 0 else float(white_score > 0)
+    return np.array(
+        [win, 1 - win, 0, white_score + (white_score % 1 == 0) * (white_draw_value - 0.5)]
+    )
+
+
+def looking_ahead(values: Floats, moves: float) -> Floats:
+    """For each of a game's values, a fading mean of it and those after it."""
+    means = values.copy()
+    for turn in reversed(range(len(values) - 1)):
+        means[turn] += (means[turn + 1] - values[turn]) * moves / (1 + moves)
+    return means
+
+
+def variance_times(values: Floats) -> Floats:
+    """For each value: the later swings of win less loss, squared, each times its distance."""
+    swings = np.append(np.diff(values[:, 0] - values[:, 1]) ** 2, 0)
+    return np.asarray(swings[::-1].cumsum().cumsum()[::-1])
+
+
+def ending_maps(end: Game) -> dict[Map, NDArray[np.int8]]:
+    """White's view of a finished board."""
+    owners, board = end.scoring_area(), end.stones()
+    plain = Rules(suicide=end.rules.suicide or end.pass_alive_assumes_suicide)
+    whole = Game(end.width, end.height, plain, stones=stones_on(board)).scoring_area()
+    scoring = 120.0 * _SIGNS[owners]
+    for color in Color if end.rules.tax == Tax.ALL else ():
+        for group in chains(owners == color):
+            land = group & (board != color)
+            scoring[land] *= max(1 - 2 / max(land.sum(), 1), 0)
+    seki = _SIGNS[whole] * (owners == 0)
+    return {Map.OWNERSHIP: _SIGNS[owners], Map.SEKI: seki, Map.SCORING: scoring.round().astype("b")}
+
+
+class Row:
+    """Fills one row. Each part that is left out keeps a weight of 0."""
+
+    def __init__(self, rows: Rows, index: int, position: Game) -> None:
+        self._arrays = {name: array[index] for name, array in rows.items()}
+        self._position, self._side = position, layout.side_of(rows)
+        self.sign, self.targets = sign_of(position), self._arrays[layout.TARGETS]
+        self._arrays[layout.POLICIES][:] = 1
+        self._set_score_distribution(0)
+        self.targets[[Target.WEIGHT, Target.TERM_DISCOUNT, Target.RESULT_DISCOUNT]] = 1
+        for column in (Target.RESULT, *HORIZONS, Target.SEARCH):
+            self.targets[column : column + 2] = 0.5
+        self.targets[Target.VERSION] = layout.LAYOUT_VERSION
+
+    def set_inputs(
+        self,
+        encoder: Encoder,
+        game_id: Floats,
+        white_draw_value: float,
+        random: np.random.Generator,
+    ) -> None:
+        game, targets = self._position, self.targets
+        planes, self._arrays[layout.GLOBALS][:] = encoder.inputs(
+            game, white_draw_value=white_draw_value
+        )
+        padded = np.zeros((planes.shape[-1], self._side, self._side), bool)
+        padded[:, : game.height, : game.width] = np.moveaxis(planes, -1, 0)
+        self._arrays[layout.PLANES][:] = np.packbits(padded.reshape(len(padded), -1), 1)
+        targets[Target.HISTORY : Target.GAME] = np.cumprod(random.random(5) < _KEEPS_HISTORY)
+        targets[Target.GAME : Target.KOMI] = game_id
+        can_draw = (game.rules.komi % 1 == 0) != game.rules.button
+        targets[Target.KOMI] = self.sign * (game.white_komi + can_draw * (white_draw_value - 0.5))
+        targets[Target.COUNTS_AREA] = game.rules.scoring == Scoring.AREA or game.phase == 2
+        targets[Target.TURN] = len(game.moves)
+        targets[Target.EXTRA_STONES] = max(game.handicap - 1, 0)
+        targets[Target.ASSUMES_SUICIDE] = game.pass_alive_assumes_suicide
+
+    def set_policies(self, policy: Floats, reply: Floats | None) -> None:
+        weights = Target.POLICY_WEIGHT, Target.REPLY_WEIGHT
+        for channel, shares in enumerate([policy] if reply is None else [policy, reply]):
+            self._set_moves(
+                self._arrays[layout.POLICIES][channel], shares / shares.max() * _POLICY_UNITS
+            )
+            self.targets[weights[channel]] = 1
+
+    def set_move_values(self, move_values: Floats) -> None:
+        for stored, values, unit in zip(
+            self._arrays[layout.MOVE_VALUES], move_values, (32000, 60, 1), strict=True
+        ):
+            self._set_moves(stored, np.clip(values * unit, -32000, 32000))
+
+    def set_value(self, column: Target, white_value: Floats) -> None:
+        self.targets[column : column + 4] = seen_by(self.sign, white_value)
+        discount = Target.RESULT_DISCOUNT if column == Target.RESULT else Target.TERM_DISCOUNT
+        self.targets[discount] = 0
+
+    def set_ending(self, white_score: float, maps: dict[Map, NDArray[np.int8]]) -> None:
+        self.targets[Target.FINAL_SCORE] = self.sign * white_score
+        self.targets[[Target.ENDING_WEIGHT, Target.SCORING_WEIGHT]] = 1
+        self._set_score_distribution(self.sign * white_score)
+        for channel, white_map in maps.items():
+            self._set_map(channel, white_map)
+
+    def set_futures(self, boards: list[NDArray[np.uint8]]) -> None:
+        """`boards` run from this position to the last."""
+        for channel, moves in _FUTURES.items():
+            self._set_map(channel, _SIGNS[boards[min(moves, len(boards) - 1)]])
+        self.targets[Target.FUTURE_WEIGHT] = 1
+
+    def _set_map(self, channel: Map, white_map: NDArray[np.int8]) -> None:
+        height, width = white_map.shape
+        self._arrays[layout.MAPS][channel, :height, :width] = self.sign * white_map
+
+    def _set_moves(self, stored: NDArray[np.int16], values: Floats) -> None:
+        height, width = self._position.height, self._position.width
+        stored[:] = 0
+        points = stored[:-1].reshape(self._side, self._side)
+        points[:height, :width] = values[:-1].reshape(height, width).round()
+        stored[-1] = round(values[-1])
+
+    def _set_score_distribution(self, score: float) -> None:
+        """In percent, over the half-integers. A score between two of them is shared."""
+        stored = self._arrays[layout.SCORES]
+        place = min(max(score - 0.5 + self._side**2 + SCORE_MARGIN, 0), len(stored) - 1)
+        below = min(int(place), len(stored) - 2)
+        upper = round(100 * (place - below))
+        stored[:] = 0
+        stored[below : below + 2] = 100 - upper, upper
+
+
+def new_game_id(random: np.random.Generator) -> Floats:
+    """128 bits, in parts that a float holds exactly."""
+    return random.integers(2 ** np.array([22, 22, 20, 22, 22, 20])).astype(float)

@@ -1,0 +1,147 @@
+"""One move of self-play: how hard to search, what to play, and what the search has to teach."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from katacy.core.random import Generator
+from katacy.core.settings import Settings
+from katacy.game.game import Game
+from katacy.game.vertex import Vertex
+from katacy.search.analysis import Values
+from katacy.search.branches import Trunk
+from katacy.search.choice import draw, earned_weights, selection_values
+from katacy.search.gumbel import halve
+from katacy.search.points import Floats, index_of, move_at
+from katacy.search.root import Root, fade_early
+from katacy.search.search import Search
+
+DEFAULTS = {
+    "maxVisits": 600,
+    "rootNoiseEnabled": True,
+    "rootDesiredPerChildVisitsCoeff": 2,
+    "rootPolicyTemperatureEarly": 1.25,
+    "rootPolicyTemperature": 1.1,
+    "chosenMoveTemperatureEarly": 0.75,
+    "chosenMoveTemperature": 0.15,
+    "staticScoreUtilityFactor": 0,
+    "dynamicScoreUtilityFactor": 0.4,
+    "dynamicScoreCenterZeroWeight": 0.25,
+    "dynamicScoreCenterScale": 0.5,
+    "cpuctExploration": 1.1,
+    "cpuctExplorationLog": 0,
+    "cpuctUtilityStdevScale": 0,
+    "rootFpuReductionMax": 0,
+    "valueWeightExponent": 0.5,
+    "subtreeValueBiasFactor": 0.3,
+    "subtreeValueBiasWeightExponent": 0.8,
+    "policyOptimism": 0,
+    "useUncertainty": False,
+    "useNoisePruning": False,
+    "rootSymmetryPruning": False,
+    "conservativePass": False,
+    "fillDameBeforePass": False,
+    "enablePassingHacks": False,
+    "enableMorePassingHacks": False,
+}
+"""Self-play's own: it explores more, and learns the rules without the manners of play."""
+
+_QUIET = {
+    "rootNoiseEnabled": False,
+    "rootDesiredPerChildVisitsCoeff": 0,
+    "rootPolicyTemperatureEarly": 1,
+    "rootPolicyTemperature": 1,
+    "rootFpuReductionMax": 0.2,
+    "rootNumSymmetriesToSample": 1,
+}
+
+
+@dataclass(frozen=True)
+class Turn:
+    """Values are the mover's (win, loss, no result, score). Other arrays are in policy order."""
+
+    move: Vertex
+    weight: float
+    """The rows that it should give, on average."""
+    policy: Floats
+    priors: Floats
+    value: Floats
+    raw_value: Floats
+    visits: int
+    move_values: NDArray[Any]
+    """[3, moves]: each move's chance of a win less that of a loss, its score and its visits."""
+
+
+class Mover:
+    def __init__(self, settings: Settings) -> None:
+        self._full = settings.with_defaults(DEFAULTS).updated({"numSearchThreads": 1})
+        self._quiet = self._full.updated(_QUIET)
+
+    def turn(
+        self, search: Search, game: Game, past: list[Turn], random: np.random.Generator
+    ) -> Turn:
+        settings = self._full
+        if is_cheap := random.random() < settings["cheapSearchProb"]:
+            visits = min(settings["cheapSearchVisits"], settings["maxVisits"])
+            weight = settings["cheapSearchTargetWeight"]
+        else:
+            visits, weight = self._reduced(past)
+        early, late = settings["chosenMoveTemperatureEarly"], settings["chosenMoveTemperature"]
+        temperature = fade_early(game, settings, early, late)
+        if settings["useGumbel"]:
+            noise = random.gumbel(size=game.width * game.height + 1)
+            found = halve(
+                search, game, self._quiet, visits, noise * (temperature if is_cheap else 1)
+            )
+            return _turn(found.root, found.trunk, found.winner, weight, found.policy)
+        if not is_cheap:
+            search.clear()  # Inherited visits would drown the noise.
+        root = search.run_here(game, self._quiet if is_cheap else settings, max(visits, 2))
+        trunk = search.trunk([], 1)
+        assert trunk is not None
+        earned = earned_weights(trunk, root, settings)  # This takes the forced playouts back out.
+        policy, shares = np.zeros((2, len(root.priors)))
+        tried = [index_of(game, branch.move) for branch in trunk.branches]
+        policy[tried], shares[tried] = selection_values(trunk, earned, settings), earned
+        chosen = draw(shares, temperature, Generator(str(random.random())))
+        return _turn(root, trunk, chosen, weight, policy / policy.sum(), shares)
+
+    def _reduced(self, past: list[Turn]) -> tuple[int, float]:
+        """Visits and weight, which fall with the square of how far a game is past deciding."""
+        settings = self._full
+        visits, count = settings["maxVisits"], settings["reduceVisitsThresholdLookback"]
+        if not settings["reduceVisits"] or len(past) < count:
+            return visits, 1.0
+        values = [(t.value[0] - t.value[1]) * (-1) ** i for i, t in enumerate(past[-count:])]
+        threshold = settings["reduceVisitsThreshold"]
+        excess = max(min(values) - threshold, -max(values) - threshold, 0)
+        share = min(excess / (1 - threshold), 1) ** 2
+        visits -= round(share * max(visits - settings["reducedVisitsMin"], 0))
+        return visits, 1 - share * (1 - settings["reducedVisitsWeight"])
+
+
+def _turn(
+    root: Root,
+    trunk: Trunk,
+    chosen: int,
+    weight: float,
+    policy: Floats,
+    shares: Floats | None = None,
+) -> Turn:
+    """The root's value is the mean of its moves' by `shares`, or else by `policy`."""
+    tried = [index_of(root.game, branch.move) for branch in trunk.branches]
+    values = np.array([_value(branch.values) for branch in trunk.branches])
+    value = np.average(values, 0, (policy if shares is None else shares)[tried] + 1e-30)
+    move_values = np.zeros((3, len(policy)), np.float32)
+    visits = [branch.values.visits for branch in trunk.branches]
+    move_values[:, tried] = values[:, 0] - values[:, 1], values[:, 3], visits
+    move, raw_value = move_at(root.game, chosen), np.array(_value(trunk.own))
+    priors = np.maximum(root.priors, 0)
+    return Turn(move, weight, policy, priors, value, raw_value, trunk.values.visits, move_values)
+
+
+def _value(values: Values) -> tuple[float, float, float, float]:
+    win = max(values.winrate - values.no_result / 2, 0)
+    return win, max(1 - win - values.no_result, 0), values.no_result, values.score

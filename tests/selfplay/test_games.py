@@ -1,0 +1,134 @@
+import numpy as np
+import pytest
+from outside import network_file
+from training_rows import GAMES, network_bytes, self_player
+
+from katacy.core.errors import KatacyError
+from katacy.core.settings import Settings
+from katacy.dataio import rows as layout
+from katacy.dataio.records import Record
+from katacy.dataio.rows import Target
+from katacy.dataio.sgf import format_score
+from katacy.dataio.sgf_syntax import parse_sgf
+from katacy.game.game import Game
+from katacy.game.rules import Rules, Scoring
+from katacy.neuralnet.evaluator import Evaluator
+from katacy.neuralnet.load import load_backend
+from katacy.search.gumbel import halve
+from katacy.search.points import index_of
+from katacy.search.search import Search
+from katacy.selfplay.komi import even_komi
+from katacy.selfplay.openings import Openings
+from katacy.selfplay.turns import DEFAULTS, Mover
+
+SEEDED = Settings({"searchRandSeed": 1, "numSearchThreads": 1})
+
+
+@pytest.fixture(scope="module")
+def evaluator():
+    return Evaluator(load_backend("net", content=network_bytes()), SEEDED)
+
+
+@pytest.mark.parametrize("gumbel", [False, True])
+def test_a_games_record_replays_to_the_result_in_its_rows(gumbel):
+    player = self_player(useGumbel=gumbel, maxMovesPerGame=None, estimateLeadProb=0.3)
+    for _ in range(12):
+        game = player.play()
+        record = Record(parse_sgf(game.sgf, []), "game")
+        end = record.game()
+        assert record.root.get("RE") == ("Void" if end.is_void else format_score(end.white_score()))
+        for t, policy in zip(game.rows[layout.TARGETS], game.rows[layout.POLICIES], strict=True):
+            position = record.game(int(t[Target.TURN]))
+            sign = 1 if position.player.letter == "W" else -1
+            assert t[Target.FINAL_SCORE] == sign * end.white_score() * (not end.is_void)
+            for place in np.flatnonzero(policy[0][:-1]).tolist():
+                assert position.is_legal((place % 5, place // 5))
+
+
+def test_cheap_moves_give_no_rows():
+    plain = {"policySurpriseDataWeight": 0, "valueSurpriseDataWeight": 0, "maxVisits": 9}
+    player = self_player(cheapSearchProb=0.5, cheapSearchVisits=3, **plain)
+    games = [player.play() for _ in range(10)]
+    visits = np.concatenate([game.rows[layout.TARGETS][:, Target.VISITS] for game in games])
+    assert set(visits) == {9}
+    assert 0.3 < len(visits) / sum(game.sgf.count(";") for game in games) < 0.6
+
+
+def test_a_decided_game_is_finished_cheaply(evaluator):
+    mover = Mover(Settings({"maxVisits": 40, "reducedVisitsMin": 4, "cheapSearchProb": 0}))
+    search, random = Search(evaluator), np.random.default_rng(0)
+    first = mover.turn(search, Game(5), [], random)
+
+    def after(*wins):
+        past = [type(first)(**vars(first) | {"value": np.array([w, 1 - w, 0, 0])}) for w in wins]
+        found = mover.turn(search, Game(5), past, random)
+        return found.visits, round(found.weight, 3)
+
+    assert after(1, 0, 1) == after(0, 1, 0) == (4, 0.1)
+    assert after(0.975, 0, 1) == (31, 0.775)
+    assert after(1, 1, 1) == after(1, 0) == (40, 1)
+
+
+def test_forced_playouts_are_pruned_from_the_policy_target():
+    evaluator = Evaluator(load_backend(network_file("g170")), SEEDED)
+    mover = Mover(SEEDED.updated({"maxVisits": 200, "cheapSearchProb": 0}))
+    found = mover.turn(Search(evaluator), Game(9), [], np.random.default_rng(0))
+    visited = found.move_values[2] > 0
+    assert np.count_nonzero(found.policy) < visited.sum() and not found.policy[~visited].any()
+
+
+def test_halving_spends_its_visits_on_ever_fewer_moves(evaluator):
+    settings = SEEDED.with_defaults(DEFAULTS).updated({"gumbelMoves": 8, "useGraphSearch": False})
+    noise = np.random.default_rng(0).gumbel(size=50)
+    found = halve(Search(evaluator), Game(7), settings, 49, noise)
+    visits = {index_of(Game(7), one.move): one.visits for one in found.trunk.branches}
+    assert sorted(visits.values()) == [2] * 4 + [6] * 2 + [14] * 2 and visits[found.winner] == 14
+    assert set(visits) == set(np.argsort(-(np.log(found.root.priors) + noise))[:8].tolist())
+    gains = {index_of(Game(7), one.move): one.utility for one in found.trunk.branches}
+    by_policy = sorted(gains, key=lambda move: found.policy[move] / found.root.priors[move])
+    assert by_policy == sorted(gains, key=gains.get)
+
+
+def test_the_even_komi_evens_the_game():
+    evaluator = Evaluator(load_backend(network_file("g170")), SEEDED)
+    for komi in (-20, 7, 30):
+        assert 5 < even_komi(evaluator, Game(9, 9, Rules(komi=komi)), SEEDED) < 9
+
+
+def test_the_lead_is_for_the_player_to_move():
+    changes = {"bSizes": "7", "allowRectangleProb": 0, "komiMean": 25, "komiBigStdevProb": 0}
+    changes |= {"maxMovesPerGame": 6, "estimateLeadProb": 1, "compensateAfterPolicyInitProb": 0}
+    t = self_player(0, network_file("g170").read_bytes(), **changes).play().rows[layout.TARGETS]
+    assert (
+        t[:, Target.LEAD_WEIGHT].all()
+        and (t[:, Target.LEAD] * np.sign(t[:, Target.KOMI]) > 5).all()
+    )
+
+
+def test_openings_vary_as_the_settings_say(evaluator):
+    changes = {"bSizes": "5, 13", "bSizeRelProbs": "3,1", "handicapProb": 0.5, "komiMean": 6}
+    openings, random = Openings(Settings(GAMES | changes)), np.random.default_rng(0)
+    games = [openings.draw(evaluator, random) for _ in range(120)]
+    assert {(game.width, game.height) for game in games} == {(5, 5), (5, 13), (13, 5), (13, 13)}
+    assert 75 < sum(game.width == 5 for game in games) < 105
+    assert {game.handicap for game in games} == {0, 2, 3}
+    assert (
+        len({game.rules.compact() for game in games}) > 20
+        and len({g.rules.komi for g in games}) > 8
+    )
+    assert not any(game.rules.button and game.rules.scoring == Scoring.TERRITORY for game in games)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"bSizes": "9 99"}, "in bSizes, each must be an integer from 2 to 25"),
+        ({"bSizes": ","}, "in bSizes"),
+        ({"bSizeRelProbs": "1 2"}, "a number for each"),
+        ({"koRules": "SIMPLE FANCY"}, "in koRules.*POSITIONAL"),
+        ({"dataBoardLen": 9}, "at least 19"),
+    ],
+)
+def test_a_bad_list_is_named(changes, words):
+    with pytest.raises(KatacyError, match=words):
+        Openings(Settings(changes))
