@@ -87,11 +87,12 @@ def engine_extensions() -> list[Extension]:
     ]
 
 
-PACKAGES = find_packages(include=["katacy", "katacy.*"], exclude=["katacy.kernels*"])
+OUTSIDE = {f"katacy.{name}": name for name in ("kernels", "trainer", "configs")}
+PACKAGES = find_packages(include=["katacy", "katacy.*"], exclude=[f"{name}*" for name in OUTSIDE])
 KERNELS = [f"katacy.kernels.{name}" for name in ("cpu", "opencl", "triton")]
 setup(
-    packages=[*PACKAGES, "katacy.kernels", *KERNELS, "katacy.configs"],
-    package_dir={"katacy.kernels": "kernels", "katacy.configs": "configs"},
+    packages=[*PACKAGES, *OUTSIDE, *KERNELS],
+    package_dir=OUTSIDE,
     package_data={"": ["*.pyi", "*.cfg", "*.cl", "py.typed"]},
     include_package_data=False,
     ext_modules=cythonize(

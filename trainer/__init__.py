@@ -1,0 +1,1 @@
+"""The PyTorch model, its losses, the window of rows, and the training loop."""

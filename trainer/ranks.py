@@ -1,0 +1,49 @@
+"""The processes of one training run: one alone, or those that `torchrun` has started."""
+
+import os
+from datetime import timedelta
+from typing import Any
+
+import torch
+from torch import distributed, nn
+
+from katacy.core.errors import KatacyError
+from katacy.core.machine import usable_cores
+from katacy.core.settings import Settings
+
+_PATIENCE = timedelta(days=30)
+"""The others wait for the first while it gathers games."""
+
+
+class Ranks:
+    """The first process decides what to train on, and writes every file."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.rank, self.count = int(os.environ.get("RANK", 0)), int(os.environ.get("WORLD_SIZE", 1))
+        has_gpu = settings["trainDevice"] != "cpu" and torch.cuda.is_available()
+        if settings["trainDevice"] == "cuda" and not has_gpu:
+            raise KatacyError("PyTorch sees no GPU: install its CUDA build, or set trainDevice=cpu")
+        self.device = torch.device("cpu")
+        if has_gpu:
+            self.device = torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)))
+            torch.cuda.set_device(self.device)
+        cores = max(usable_cores() // int(os.environ.get("LOCAL_WORLD_SIZE", 1)), 1)
+        torch.set_num_threads(settings["trainThreads"] or cores)
+        torch.set_flush_denormal(True)
+        if self.count > 1:
+            backend = "cpu:gloo,cuda:nccl" if has_gpu else "gloo"
+            distributed.init_process_group(backend, timeout=_PATIENCE)
+
+    @property
+    def is_first(self) -> bool:
+        return self.rank == 0
+
+    def agree(self, value: Any) -> Any:
+        """The first process's value, on all."""
+        box = [value]
+        if self.count > 1:
+            distributed.broadcast_object_list(box, device=torch.device("cpu"))
+        return box[0]
+
+    def wrap(self, module: nn.Module) -> nn.Module:
+        return nn.parallel.DistributedDataParallel(module) if self.count > 1 else module
