@@ -18,6 +18,12 @@ SUBCOMMANDS = {
     "genconfig": "measure this machine, and write a config for it",
     "devices": "list the GPUs and the CPU, and say which backends are usable",
     "match": "play games between networks, settings and other GTP engines",
+    "loop": "train a network by self-play, all in one command",
+    "selfplay": "play games against itself, and save training rows",
+    "makerows": "make training rows from game records",
+    "train": "train or distil a network on rows",
+    "export": "write a checkpoint as a network file",
+    "gatekeeper": "accept or reject new networks by a match",
     "testgpuerror": "compare the chosen backend and precision with fp32",
     "version": "print the version",
 }

@@ -27,6 +27,11 @@ def end_on_sigterm() -> None:
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
 
 
+def interrupt_on_sigterm() -> None:
+    """For a command that has work to save, as after Ctrl-C."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+
 def fail(fault: BaseException) -> NoReturn:
     """Report a fatal fault in the one line that KataGo's clients show, and exit."""
     if isinstance(fault, KatacyError):

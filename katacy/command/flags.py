@@ -30,6 +30,9 @@ class FlagParser(argparse.ArgumentParser):
     def add_human_flag(self) -> None:
         self.add("human-model", "a second, human-style network", type=Path, metavar="FILE")
 
+    def add_ray_flag(self) -> None:
+        self.add("ray", "work on a Ray cluster: local, auto or HOST:PORT", metavar="ADDRESS")
+
     def add_config_flags(self) -> None:
         many = {"action": "append", "default": []}
         self.add("config", "a config file; may be repeated", type=Path, metavar="FILE", **many)

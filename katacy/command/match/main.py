@@ -1,9 +1,9 @@
 """Runs a match from the command line to its summary."""
 
-import signal
 import time
 from contextlib import closing
 
+from katacy.command.ending import interrupt_on_sigterm
 from katacy.command.match import standings
 from katacy.command.match.journal import Journal
 from katacy.command.match.plan import Fixture, Plan, read_plan
@@ -17,7 +17,7 @@ def run(arguments: list[str]) -> None:
     fixtures = [fixture for fixture in plan.fixtures() if fixture not in played]
     if played:
         print(f"Resuming after {len(played)} games")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_on_sigterm()
     try:
         if fixtures and not standings.is_decided(journal.records, plan):
             _play(plan, journal, fixtures)

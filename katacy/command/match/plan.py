@@ -29,10 +29,7 @@ class Entrant:
     def identity(self) -> dict[str, object]:
         if self.command:
             return {"command": list(self.command)}
-        given = {
-            name: value for name, value in self.settings.items() if self.settings.is_given(name)
-        }
-        return {"model": _file_name(self.model), **given}
+        return {"model": _file_name(self.model), **self.settings.given}
 
 
 class Fixture(NamedTuple):

@@ -1,0 +1,60 @@
+"""`katacy makerows`: training rows from game records."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from katacy.command.configuration import read_settings
+from katacy.command.flags import FlagParser
+from katacy.command.progress import show_progress
+from katacy.core.errors import KatacyError
+from katacy.core.files import files_under
+from katacy.dataio.records import SUFFIXES, read_records
+from katacy.dataio.rows import Rows
+from katacy.neuralnet.features import Encoder
+from katacy.selfplay.game import Harvest
+from katacy.selfplay.records import record_rows
+from katacy.selfplay.store import Store
+
+_log = logging.getLogger(__name__)
+
+
+def run(arguments: list[str]) -> None:
+    parser = FlagParser("makerows", "Make a training row of each move in some game records.")
+    parser.add_argument("records", help="SGF, GIB or NGF files, or folders", type=Path, nargs="+")
+    parser.add("output", "gets data/", type=Path, required=True, metavar="FOLDER")
+    parser.add_config_flags()
+    flags = parser.read(arguments)
+    settings = read_settings(flags.config, flags.override_config)
+    store, skipped = Store(flags.output, settings), 0
+    try:
+        for path in files_under(flags.records, SUFFIXES):
+            for rows in _rows_in(path, settings["dataBoardLen"] or 19):
+                if isinstance(rows, KatacyError):
+                    show_progress()
+                    _log.warning("Skipping a game: %s", rows)
+                    skipped += 1
+                else:
+                    store.add(Harvest(rows, ""))
+                    show_progress(f"{store.games:,} games, {store.rows:,} rows")
+    finally:
+        show_progress()
+        store.flush()
+    if not store.rows:
+        raise KatacyError("found no moves: give game records, or folders that hold some")
+    print(f"{store.rows:,} rows from {store.games:,} games in {flags.output}; skipped {skipped}")
+
+
+def _rows_in(path: Path, side: int) -> Iterator[Rows | KatacyError]:
+    encoder, random = Encoder(), np.random.default_rng()
+    for record in read_records(path):
+        try:
+            yield (
+                record
+                if isinstance(record, KatacyError)
+                else record_rows(record, side, encoder, random)
+            )
+        except KatacyError as fault:
+            yield fault

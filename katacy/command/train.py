@@ -1,0 +1,137 @@
+"""`katacy train`: epochs over the newest rows, with a checkpoint and a network after each."""
+
+import argparse
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from katacy.command.configuration import read_settings
+from katacy.command.flags import FlagParser, ranged
+from katacy.command.progress import show_progress
+from katacy.command.startup import open_backend
+from katacy.core.errors import KatacyError
+from katacy.core.extras import require
+from katacy.core.files import reason, remove_drafts
+from katacy.core.folders import make_folder
+from katacy.core.settings import Settings
+from katacy.dataio.row_files import Catalog
+from katacy.neuralnet.layers import Network
+from katacy.neuralnet.writer import write_network
+
+if TYPE_CHECKING:
+    from katacy.trainer.ranks import Ranks
+    from katacy.trainer.training import Training
+
+
+def run(arguments: list[str]) -> None:
+    parser = FlagParser("train", "Train a network on rows. The same command resumes the run.")
+    parser.add("data", "folders or files of .npz rows", type=Path, nargs="+", required=True)
+    parser.add("output", "the run's folder", type=Path, required=True, metavar="FOLDER")
+    parser.add("samples", "stop at this many rows in all (never)", type=ranged(int, 1))
+    parser.add("export-dir", "gets each epoch's network (models/ in the run's)", type=Path)
+    add_start_flags(parser)
+    flags = parser.read(arguments)
+    settings = read_settings(flags.config, flags.override_config)
+    require("train")
+    from katacy.trainer.ranks import Ranks
+
+    ranks, catalog = Ranks(settings), Catalog(flags.data)
+    exports = flags.export_dir or flags.output / "models"
+    with sole_use(flags.output, ranks):
+        training = open_training(flags.output, flags, settings, ranks)
+        while True:
+            if training.progress.samples < (flags.samples or float("inf")):
+                figures = run_epoch(training, catalog, flags.samples)
+                if ranks.is_first:
+                    print(describe_epoch(training.progress.samples, figures))
+            if ranks.is_first:
+                network = training.export()
+                make_folder(exports)
+                write_network(path := exports / f"{network.info.name}.bin.gz", network)
+                print(f"Exported {path}")
+            if flags.samples and training.progress.samples >= flags.samples:
+                return
+
+
+def add_start_flags(parser: FlagParser) -> None:
+    parser.add("model", "start from this network or checkpoint", type=Path, metavar="FILE")
+    parser.add("teacher", "learn this network's outputs", type=Path, metavar="FILE")
+    parser.add_config_flags()
+
+
+@contextmanager
+def sole_use(folder: Path, ranks: "Ranks") -> Iterator[None]:
+    """Hold a folder's lock, which the system frees however the process ends."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / ".lock", blocking=False)
+    if ranks.is_first:
+        make_folder(folder)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise KatacyError(
+                f"another run is using {folder}: stop it, or choose another"
+            ) from None
+        except OSError as fault:
+            raise KatacyError(f"cannot use the folder {folder}: {reason(fault)}") from None
+        remove_drafts(folder)
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def open_training(
+    folder: Path, flags: argparse.Namespace, settings: Settings, ranks: "Ranks"
+) -> "Training":
+    """From the folder's checkpoint, or else from `-model`, or else from random weights."""
+    from katacy.trainer.architectures import new_network
+    from katacy.trainer.checkpoint import Checkpoint, read_checkpoint, read_model
+    from katacy.trainer.training import CHECKPOINT, Training
+
+    start: Checkpoint | Network
+    if os.path.lexists(folder / CHECKPOINT):
+        start = read_checkpoint(folder / CHECKPOINT)
+        if ranks.is_first:
+            print(f"Resuming after {start.progress.samples:,} samples")
+    elif flags.model:
+        if isinstance(start := read_model(flags.model), Checkpoint):
+            start.progress.start_over()
+    else:
+        start = new_network(settings["architecture"], settings["trainSeed"])
+    teacher = open_backend(flags.teacher, settings, 1) if flags.teacher else None
+    return Training(folder, start, settings, ranks, teacher=teacher, is_trained=bool(flags.model))
+
+
+def run_epoch(training: "Training", catalog: Catalog, total: int | None) -> dict[str, float]:
+    """Ctrl-C lets the step end and saves a checkpoint. A second one does not wait for that."""
+
+    def stop(*_: object) -> None:
+        if training.should_stop:
+            raise KeyboardInterrupt
+        training.should_stop = True
+
+    earlier = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        figures = training.run_epoch(catalog, total, show_progress)
+    finally:
+        show_progress()
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+    if figures is None or training.should_stop:
+        raise KeyboardInterrupt
+    return figures
+
+
+def describe_epoch(samples: int, figures: dict[str, float]) -> str:
+    text = f"{samples:,} samples: loss {figures['train/loss']:.3f}"
+    if "test/loss" in figures:
+        text += f", held out {figures['test/loss']:.3f}"
+    return text + (
+        f" (policy {figures['train/policy']:.3f}, value {figures['train/value']:.3f});"
+        f" {figures['samples per s']:,.0f} samples/s, {figures['waiting']:.0%} waiting for data"
+    )

@@ -1,0 +1,232 @@
+"""Self-play, training and the loop, as commands."""
+
+import json
+import os
+import resource
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import pytest
+from random_network import write_random_network
+from running import KATACY, fatal_line, katacy
+from training_rows import GAMES, TINY, needs, network_bytes, overrides, write_data
+
+from katacy.dataio.records import read_records
+from katacy.dataio.row_files import Catalog
+from katacy.neuralnet.reader import read_network
+
+LOOP = GAMES | TINY | {"rowsPerGeneration": 100, "ratingGames": 2, "ratingVisits": 2}
+TRAINER = "torch", "tensorboardX", "matplotlib", "filelock"
+
+
+def succeeds(*arguments, **options):
+    finished = katacy(*arguments, **options)
+    assert finished.returncode == 0, finished.stderr
+    return finished
+
+
+@contextmanager
+def running(*arguments):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen([*KATACY, *map(str, arguments)], **pipes) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_for(condition):
+    deadline_s = time.monotonic() + 300
+    while not (found := condition()):
+        assert time.monotonic() < deadline_s
+        time.sleep(0.05)
+    return found
+
+
+def names_in_games(folder):
+    return [
+        record.root.get("PB")
+        for path in sorted(folder.glob("games/*.sgfs"))
+        for record in read_records(path)
+    ]
+
+
+def test_selfplay_takes_up_each_new_network_and_saves_at_ctrl_c(tmp_path):
+    (models := tmp_path / "models").mkdir()
+    (models / "first.bin.gz").write_bytes(network_bytes())
+    flags = (
+        "-models-dir",
+        models,
+        "-output-dir",
+        tmp_path,
+        *overrides(GAMES, maxRowsPerTrainFile=200),
+    )
+    with running("selfplay", *flags) as process:
+        wait_for(lambda: names_in_games(tmp_path))
+        (models / "half.bin.gz").write_bytes(network_bytes()[:999])
+        while "Keeping the last network" not in process.stdout.readline():
+            assert process.poll() is None
+        (models / "next").mkdir()
+        write_random_network(models / "next" / "model.bin.gz", name="second")
+        wait_for(lambda: "second" in names_in_games(tmp_path))
+        process.send_signal(signal.SIGINT)
+        games, _, _, rows, *_ = (
+            process.communicate(timeout=60)[0].splitlines()[-1].replace(",", "").split()
+        )
+    assert len(names_in_games(tmp_path)) == int(games)
+    assert sum(file.rows for file in Catalog([tmp_path]).scan()) == int(rows)
+
+
+def test_records_become_rows_and_a_bad_one_is_named(tmp_path):
+    (games := tmp_path / "games").mkdir()
+    (games / "two.SGF").write_text("(;SZ[5]RE[B+R];B[bb];W[cc])\r\n(;SZ[9];B[ee])", "utf-16")
+    (games / "bad.sgf").write_text("(;SZ[5];B[bb];W[bb])")
+    (games / "wide.sgf").write_text("(;SZ[25];B[bb])")
+    finished = succeeds("makerows", games, "-output", tmp_path)
+    assert "3 rows from 2 games" in finished.stdout
+    assert "bad.sgf" in finished.stderr and "dataBoardLen" in finished.stderr
+
+
+def test_a_run_starts_from_a_network_resumes_and_exports(tmp_path, model):
+    needs(*TRAINER)
+    run = tmp_path / "run"
+    flags = (
+        "-data",
+        write_data(tmp_path / "data"),
+        "-output",
+        run,
+        "-model",
+        model,
+        *overrides(TINY),
+    )
+    succeeds("train", *flags, "-samples", 200)
+    assert "Resuming after 208" in succeeds("train", *flags, "-samples", 320).stdout
+    succeeds("export", "-model", run, "-output", out := tmp_path / "out.bin.gz")
+    assert out.read_bytes() == (run / "models" / "random-s320.bin.gz").read_bytes()
+    assert (read_network(out).value.conv != read_network(model).value.conv).any()
+    assert b"test/policy" in b"".join(
+        path.read_bytes() for path in run.glob("events.out.tfevents.*")
+    )
+
+
+def test_a_full_disk_loses_nothing(tmp_path):
+    needs(*TRAINER)
+    flags = "-data", write_data(tmp_path / "data"), "-output", tmp_path / "run", *overrides(TINY)
+    succeeds("train", *flags, "-samples", 160)
+    before = (path := tmp_path / "run" / "checkpoint.pt").read_bytes()
+
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    assert "cannot write" in fatal_line(katacy("train", *flags, preexec_fn=limit_files))
+    assert path.read_bytes() == before and not list(path.parent.glob(".*.part"))
+
+
+def test_a_loop_holds_its_folder_and_resumes_after_being_killed(tmp_path):
+    needs(*TRAINER)
+    with running("loop", tmp_path, *overrides(LOOP, useGating=True)):
+        wait_for(lambda: (tmp_path / "curves.png").exists())
+        assert "another run is using" in fatal_line(katacy("loop", tmp_path))
+    earlier = json.loads((tmp_path / "run.json").read_text())["generations"]
+    succeeds("loop", tmp_path, "-generations", len(earlier) + 1)
+    ladder = json.loads((tmp_path / "run.json").read_text())["generations"]
+    assert ladder[: len(earlier)] == earlier and len(ladder) == len(earlier) + 2
+    for number, rung in enumerate(ladder):
+        path = tmp_path / ("models" if rung["accepted"] else "rejected") / f"{rung['name']}.bin.gz"
+        assert read_network(path).info.name == f"b2c8-s{160 * number}"
+        assert rung["rows"] >= 100 * number and rung["games"] == 2 * bool(number)
+    best = tmp_path / "models" / f"{ladder[0]['name']}.bin.gz"
+    assert (
+        succeeds("gtp", "-model", best, *overrides(maxVisits=2), stdin="genmove b\n").stdout[0]
+        == "="
+    )
+
+
+def test_the_gatekeeper_sorts_networks_by_their_score(tmp_path):
+    folders = {name: tmp_path / name for name in ("test", "accepted", "rejected")}
+    flags = [word for name, path in folders.items() for word in (f"-{name}-models-dir", path)]
+    flags += ["-sgf-output-dir", tmp_path / "matches", "-quit-if-no-nets-to-test"]
+    folders["test"].mkdir()
+    (folders["test"] / "cut.bin.gz").write_bytes(network_bytes()[:99])
+    for name, score in (("a", 1), ("b", 0), ("c", 1)):
+        (folders["test"] / f"{name}.bin.gz").write_bytes(network_bytes())
+        succeeds("gatekeeper", *flags, *overrides(LOOP, gatingScore=score, ratingGames=12))
+    held = {name: sorted(os.listdir(path)) for name, path in folders.items()}
+    assert held == {
+        "test": ["cut.bin.gz"],
+        "accepted": ["a.bin.gz", "b.bin.gz"],
+        "rejected": ["c.bin.gz"],
+    }
+
+
+RANKS = """
+import sys, torch
+from katacy.command import train
+from katacy.trainer.training import Training
+step, seen = Training._step, []
+Training._step = lambda *given: seen.append(given[:2]) or step(*given)
+train.run(sys.argv[2:])
+training, lessons = seen[-1]
+state = {"model": training.model.state_dict(), "rows": lessons[0].batch.targets.tolist()}
+torch.save(state, f"{sys.argv[1]}/{torch.distributed.get_rank()}.pt")
+"""
+
+
+TORCHRUN = """
+import functools, socket, sys
+from torch.distributed import run
+from torch.distributed.elastic.rendezvous import static_tcp_rendezvous as meeting
+server = socket.create_server(("127.0.0.1", 0))
+flags = ["--nproc-per-node=2", "--master-addr=127.0.0.1"]
+flags += [f"--master-port={server.getsockname()[1]}"]
+meeting.TCPStore = functools.partial(meeting.TCPStore, master_listen_fd=server.detach())
+run.main(flags + sys.argv[1:])
+"""
+
+
+def torchrun(*arguments):
+    """Its store would listen on every address, so it is handed a socket on loopback."""
+    command = [sys.executable, "-c", TORCHRUN, *map(str, arguments)]
+    loopback = {"GLOO_SOCKET_IFNAME": socket.if_nameindex()[0][1]}
+    finished = subprocess.run(
+        command, capture_output=True, text=True, timeout=600, env=os.environ | loopback
+    )
+    assert finished.returncode == 0, finished.stderr
+
+
+def test_two_ranks_train_on_different_rows_and_end_with_equal_weights(tmp_path):
+    needs(*TRAINER)
+    import torch
+
+    (script := tmp_path / "ranks.py").write_text(RANKS)
+    flags = "-data", write_data(tmp_path / "data"), "-output", tmp_path / "run", "-samples", 320
+    torchrun(script, tmp_path, *flags, *overrides(TINY))
+    first, second = (torch.load(tmp_path / f"{rank}.pt") for rank in range(2))
+    torch.testing.assert_close(first["model"], second["model"], rtol=0, atol=0)
+    assert first["rows"] != second["rows"]
+
+
+def test_a_loop_runs_under_torchrun(tmp_path):
+    needs(*TRAINER)
+    torchrun("-m", "katacy", "loop", tmp_path, "-generations", 2, *overrides(LOOP, ratingGames=0))
+    assert (tmp_path / "models" / "b2c8-s320.bin.gz").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["selfplay", "-model", ".", "-output", "out"], "no network in"),
+        (["train", "-data", ".", "-output", "out"], "no training rows"),
+        (["export", "-model", "gone.pt", "-output", "x.bin.gz"], "no such file"),
+        (["export", "-model", "gone.pt", "-output", "x.onnx"], "end -output with"),
+        (["loop", "out", "-override-config", "bSizes=1"], "bSizes"),
+        (["makerows", ".", "-output", "out"], "no moves"),
+    ],
+)
+def test_bad_input_names_its_remedy(tmp_path, arguments, words):
+    needs(*TRAINER)
+    assert words in fatal_line(katacy(*arguments, cwd=tmp_path))
