@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from katacy.core.errors import KatacyError
+from katacy.core.machine import work_in_background
 from katacy.core.settings import Settings
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.load import load_backend
@@ -93,6 +94,7 @@ class Pool:
         return self.evaluator
 
     def _play(self, random: np.random.Generator) -> None:
+        work_in_background()
         try:
             player = SelfPlayer(self._settings, self._current, random)
             while True:

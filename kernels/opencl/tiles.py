@@ -58,7 +58,7 @@ def _for_gpu(launch: Launch) -> dict[str, int]:
 
 
 def _for_cpu(launch: Launch, vector: int) -> dict[str, int]:
-    """One item to a group, with the sums filling most registers. Timed with PoCL on Skylake."""
+    """One item to a group, with the sums filling most registers. Timed with PoCL on Zen 3."""
     if launch.kernel == "product":
         tiles = {"vectors": 2, "height": 5, "depth": 96, "vector": vector, "across": 1, "down": 1}
         return tiles | {"stages_weights": 0}
