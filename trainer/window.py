@@ -41,7 +41,7 @@ def window_rows(total: int, settings: Settings) -> int:
 
 def newest_files(files: Sequence[RowFile], settings: Settings) -> list[RowFile]:
     ends = np.cumsum([file.rows for file in files])
-    return list(files[: np.searchsorted(ends, window_rows(int(ends[-1]), settings)) + 1])
+    return list(files[: int(np.searchsorted(ends, window_rows(int(ends[-1]), settings))) + 1])
 
 
 class Epoch:

@@ -28,6 +28,7 @@ def run(arguments: list[str]) -> None:
 
     found, name = read_model(flags.model), flags.name
     if isinstance(found, Checkpoint):
-        found, name = found.averaged, name or trained_name(found.averaged.info.name, found.progress)
+        name = name or trained_name(found.averaged.info.name, found.progress)
+        found = found.averaged
     write_network(flags.output, network := Model(found).describe(name))
     print(f"Wrote {network.info.name} to {flags.output}")

@@ -27,15 +27,15 @@ def ray_cluster(address: str) -> Iterator[Any]:
         _check_reachable(address)
     import ray
 
-    quiet: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+    options: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
     try:
         if address == "local":
             # Its API server asks cloud metadata services where it runs, even with statistics off.
             with mock.patch("ray._private.node.Node.start_api_server"):
-                sizes = {"num_cpus": usable_cores(), "object_store_memory": _STORE_BYTES}
-                ray.init("local", include_dashboard=False, **sizes, **quiet)
+                options |= {"num_cpus": usable_cores(), "object_store_memory": _STORE_BYTES}
+                ray.init("local", include_dashboard=False, **options)
         else:
-            ray.init(address, **quiet)
+            ray.init(address, **options)
     except Exception as fault:
         cause = (str(fault).strip() or type(fault).__name__).splitlines()[0][:200]
         raise KatacyError(f"cannot use Ray at {address}: {cause}") from None

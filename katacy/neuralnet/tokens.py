@@ -5,6 +5,7 @@ import gzip
 import io
 import math
 import re
+from typing import Any
 
 import numpy as np
 
@@ -141,6 +142,6 @@ class Tokens:
         return words
 
 
-def tokens_of(file: io.BufferedReader) -> Tokens:
+def tokens_of(file: "io.BufferedReader[Any]") -> Tokens:
     """A file's content decides whether it is packed, not its name."""
     return Tokens(gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file)

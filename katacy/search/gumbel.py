@@ -51,6 +51,7 @@ def halve(
         ranked = contenders[np.argsort(-(merits + noise)[contenders], kind="stable")]
         contenders = ranked[: (len(ranked) + 1) // 2]
     policy = np.exp(merits - merits.max())
+    assert trunk is not None
     return Halving(root, trunk, int(contenders[0]), policy / policy.sum())
 
 
@@ -62,4 +63,4 @@ def _completed_values(root: Root, trunk: Trunk) -> Floats:
     values = np.full(len(root.priors), (trunk.own.utility + visits * tried) / (1 + visits))
     for branch in trunk.branches:
         values[index_of(root.game, branch.move)] = branch.utility
-    return values / 2
+    return np.asarray(values / 2)

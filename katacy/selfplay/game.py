@@ -76,7 +76,7 @@ class SelfPlayer:
         counts = (weights + random.random(len(turns))).astype(int)
         times, maps = targets.variance_times(values), targets.ending_maps(end)
         game_id = targets.new_game_id(random)
-        rows = empty_rows(np.count_nonzero(counts), self._openings.padded_side)
+        rows = empty_rows(int(np.count_nonzero(counts)), self._openings.padded_side)
         game, filled = opening.copy(), 0
         for index, turn in enumerate(turns):
             if counts[index]:

@@ -160,4 +160,4 @@ class Row:
 
 def new_game_id(random: np.random.Generator) -> Floats:
     """128 bits, in parts that a float holds exactly."""
-    return random.integers(2 ** np.array([22, 22, 20, 22, 22, 20])).astype(float)
+    return np.array(random.integers(2 ** np.array([22, 22, 20, 22, 22, 20])), float)
