@@ -6,7 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
+from katacy.command.subcommands import SUBCOMMANDS
 from katacy.core.errors import KatacyError
+from katacy.neuralnet.catalog import find_network
 
 Number = TypeVar("Number", int, float)
 
@@ -15,7 +17,13 @@ class FlagParser(argparse.ArgumentParser):
     """A subcommand's parser. Bad flags raise KatacyError."""
 
     def __init__(self, subcommand: str, description: str) -> None:
-        super().__init__(f"katacy {subcommand}", description=description, add_help=False)
+        super().__init__(
+            f"katacy {subcommand}",
+            description=description,
+            epilog=f"example:\n  katacy {subcommand} {SUBCOMMANDS[subcommand].example}".rstrip(),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            add_help=False,
+        )
         self.add("h help", "show this help", action="help")
 
     def add(self, names: str, help: str, **options: Any) -> None:
@@ -23,12 +31,19 @@ class FlagParser(argparse.ArgumentParser):
         dest = names.split()[-1].replace("-", "_")
         self.add_argument(*(f"-{name}" for name in names.split()), dest=dest, help=help, **options)
 
+    def add_network(self, names: str, help: str, **options: Any) -> None:
+        """Add a flag that takes a path, or a name from `katacy download`."""
+        self.add(names, help, type=_network, metavar="NETWORK", **options)
+
+    def add_model_flag(self) -> None:
+        self.add_network("model", "a file, or a name from `katacy download` (the best one here)")
+
     def add_engine_flags(self) -> None:
-        self.add("model", "a KataGo network file", type=Path, required=True, metavar="FILE")
+        self.add_model_flag()
         self.add_config_flags()
 
     def add_human_flag(self) -> None:
-        self.add("human-model", "a second, human-style network", type=Path, metavar="FILE")
+        self.add_network("human-model", "a second, human-style network")
 
     def add_ray_flag(self) -> None:
         self.add("ray", "work on a Ray cluster: local, auto or HOST:PORT", metavar="ADDRESS")
@@ -38,12 +53,20 @@ class FlagParser(argparse.ArgumentParser):
         self.add("config", "a config file; may be repeated", type=Path, metavar="FILE", **many)
         self.add("override-config", "settings that win over the files", metavar="K=V,K=V", **many)
 
-    def read(self, arguments: list[str]) -> argparse.Namespace:
+    def read(self, arguments: list[str], *, intermixed: bool = False) -> argparse.Namespace:
+        """With `intermixed`, flags may stand between the other words."""
         single = [word[1:] if word.startswith("--") else word for word in arguments]
-        return self.parse_args(single)
+        return self.parse_intermixed_args(single) if intermixed else self.parse_args(single)
 
     def error(self, message: str) -> NoReturn:
         raise KatacyError(f"{message} (see `{self.prog} -help`)")
+
+
+def _network(text: str) -> Path:
+    try:
+        return find_network(text)
+    except KatacyError as fault:
+        raise argparse.ArgumentTypeError(str(fault)) from None
 
 
 def ranged(kind: type[Number], low: float, high: float = math.inf) -> Callable[[str], Number]:

@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 from katacy.core.errors import KatacyError
 
-_PACKAGES = {"train": ("torch", "tensorboardX", "matplotlib", "filelock"), "cluster": ("ray",)}
+_PACKAGES = {"train": ("torch", "tensorboardX", "matplotlib"), "cluster": ("ray",)}
 
 
 def require(extra: str) -> None:

@@ -14,11 +14,12 @@ _INTRODUCTION = f"""\
 
 Settings have KataGo's names and config format. Each has a default, so any config works, or none.
 
-```
-katacy gtp -model net.bin.gz -config gtp.cfg -config mine.cfg -override-config maxTime=2,rules=aga
+```sh
+katacy gtp -config gtp -config mine.cfg -override-config maxTime=2,rules=aga
 ```
 
 - A file holds `key = value` lines and `# comments`. Quote a value that contains `#`.
+- A bare name, such as `gtp`, means that file of `configs/`.
 - `@include FILE` reads another file in place, relative to the one that names it.
 - The last value wins, and `-override-config` comes last. An empty value restores the default.
 - Keys and words may be in any letter case. Files may be UTF-8, UTF-16 or UTF-32, with any line
