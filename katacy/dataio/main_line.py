@@ -1,7 +1,7 @@
 """A record's main line as moves and setups, and its replay on a board."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from string import ascii_lowercase
 
@@ -35,6 +35,10 @@ class Turn:
     player: Color | None = None
     move: Move | None = None
     ko: Point | None = None  # The ko that the move, a pass, is for.
+
+    @property
+    def mover(self) -> Color | None:
+        return self.move.player if self.move else self.player
 
 
 def read_turns(root: Node, info: GameInfo, notices: list[str]) -> list[Turn]:
@@ -115,16 +119,14 @@ def _place_implied_handicap(first: Turn, info: GameInfo, notices: list[str]) -> 
         notices.append(f"the record does not place its {len(points)} stones: using the star points")
 
 
-def replay(
-    turns: Sequence[Turn], move_count: int, new_game: Callable[[list[Move], Color], Game]
-) -> Game | None:
-    """The game just before the move after `move_count`. Raises KatacyError.
+def replay(turns: Sequence[Turn], new_game: Callable[[list[Move], Color], Game]) -> Iterator[Game]:
+    """The game before each move and after the last, changed in place. Raises KatacyError.
 
-    `new_game` takes the stones and the first player. The result is None if the record's kos
+    `new_game` takes the stones and the first player. It ends early if the record's kos
     contradict a cleanup phase, as when its players simply went on after two passes.
     """
     game = new_game([], Color.BLACK)
-    for played, turn in enumerate(turns[: move_count + 1]):
+    for played, turn in enumerate(turns):
         if turn.setup or played == 0:
             stones = _stones_after(game, turn)
             is_handicap = played == 0 and {color for color, _ in stones} == {Color.BLACK}
@@ -133,21 +135,21 @@ def replay(
                 game = new_game(stones, turn.player or player)
             except KatacyError as error:
                 raise KatacyError(f"before move {played + 1}, {error}: correct it") from None
-        game.set_player(turn.move.player if turn.move else turn.player or game.player)
-        if turn.move is None or played == move_count:
-            break
+        game.set_player(turn.mover or game.player)
+        yield game
+        if turn.move is None:
+            return
         ko = turn.ko if game.phase else None
         try:
             passed_for_ko = play_and_detect_ko_pass(game, Move(game.player, ko or turn.move.vertex))
         except IllegalMoveError as error:
             if ko:
-                return None
+                return
             raise KatacyError(
                 f"move {played + 1} is illegal, since {error}: correct it, or stop before it"
             ) from None
         if passed_for_ko != bool(ko):
-            return None
-    return game
+            return
 
 
 def play_and_detect_ko_pass(game: Game, move: Move) -> bool:

@@ -2,6 +2,7 @@
 
 import stat
 from collections.abc import Iterator
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from katacy.dataio.sgf import NO_CLEANUP
 from katacy.dataio.sgf_syntax import begins_as_sgf, contains_sgf, parse_collection, parse_sgf
 from katacy.dataio.tree import Node, format_tree
 from katacy.game.game import Game
-from katacy.game.rules import Rules
+from katacy.game.rules import NAMED_RULES, Rules
 from katacy.game.vertex import Color, Move
 
 __all__ = ["Position", "Record", "read_record", "read_records", "write_record"]
@@ -51,6 +52,12 @@ class Record:
         self.rules: Rules | None = info.rules
         self._turns = read_turns(root, info, self.notices)
         self.move_count = len(self._turns) - 1
+        self.interruptions = {
+            count
+            for count, (last, turn) in enumerate(pairwise(self._turns), 1)
+            if turn.setup or (last.move and last.move.player == turn.mover)
+        }
+        """The numbers of the moves that are followed by a setup, or by the same player's turn."""
 
     def position(self, move_count: int | None = None) -> Position:
         """The setup and moves of `game(move_count)`."""
@@ -76,11 +83,23 @@ class Record:
         if rules is None:
             rules = self.rules or (Rules() if self.komi is None else Rules(komi=self.komi))
         prevented = prevent_cleanup or NO_CLEANUP in self.root.properties
-        game = self._replay(move_count, rules, prevented) or self._replay(move_count, rules, True)
-        assert game is not None  # Only a cleanup phase can make a replay give up.
-        return game
+        count = min(move_count, self.move_count)
+        game = next(islice(self.games(rules, prevent_cleanup=prevented), count, None), None)
+        return game or next(islice(self.games(rules), count, None))
 
-    def _replay(self, move_count: int, rules: Rules, prevent_cleanup: bool) -> Game | None:
+    def usual_rules(self, rules: Rules | None = None, komi: float | None = None) -> Rules:
+        """Each part as given, or else the record's. Its komi hints at rules that it leaves out."""
+        komi = self.komi if komi is None else komi
+        rules = rules or self.rules or NAMED_RULES["Japanese" if komi in (5.5, 6.5) else "Chinese"]
+        return rules if komi is None else rules.with_komi(komi)
+
+    @property
+    def moves(self) -> list[Move]:
+        return [turn.move for turn in self._turns if turn.move]
+
+    def games(self, rules: Rules, *, prevent_cleanup: bool = True) -> Iterator[Game]:
+        """As `replay` gives them. With cleanup prevented, it never ends early."""
+
         def new_game(stones: list[Move], player: Color) -> Game:
             return Game(
                 self.width,
@@ -92,7 +111,7 @@ class Record:
             )
 
         try:
-            return replay(self._turns, move_count, new_game)
+            yield from replay(self._turns, new_game)
         except KatacyError as error:
             raise KatacyError(f"cannot load {self.name}: {error}") from None
 
@@ -109,17 +128,18 @@ def read_record(path: Path) -> Record:
 
 def read_records(path: Path) -> Iterator[Record | KatacyError]:
     """Every game of a file, with the fault in place of one that cannot be read."""
+    notices: list[str] = []
     try:
-        text = decode_record(_read_bytes(path), [])
+        text = decode_record(_read_bytes(path), notices)
         roots = (
             parse_collection(text)
             if begins_as_sgf(text)
-            else [_parse(text, path.suffix.lower(), [])]
+            else [_parse(text, path.suffix.lower(), notices)]
         )
         for number, root in enumerate(roots, 1):
             name = f"game {number} of {path}" if number > 1 else str(path)
             try:
-                yield Record(root, name)
+                yield Record(root, name, notices)
             except KatacyError as error:
                 yield KatacyError(f"cannot load {name}: {error}")
     except KatacyError as error:

@@ -77,6 +77,18 @@ cdef class Game:
         twin.prevent_cleanup = self.prevent_cleanup
         return twin
 
+    def opening(self):
+        """A copy from before the first move."""
+        cdef Game twin = self.copy()
+        twin.replay([])
+        return twin
+
+    def assuming_suicide(self, bint assumes):
+        """A copy that goes on with this value of `pass_alive_assumes_suicide`."""
+        cdef Game twin = self.copy()
+        twin.position.rules.pass_alive_assumes_suicide = assumes
+        return twin
+
     def play(self, player, vertex):
         """Play a move that we are given, even one against the ko or suicide rule, or out of turn.
 

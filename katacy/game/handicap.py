@@ -1,6 +1,7 @@
 """The traditional places for handicap stones."""
 
 from katacy.core.errors import KatacyError
+from katacy.game.vertex import Color, Move
 
 
 def fixed_handicap(count: int, width: int, height: int) -> list[tuple[int, int]]:
@@ -18,6 +19,21 @@ def fixed_handicap(count: int, width: int, height: int) -> list[tuple[int, int]]
     middle_stone = [(center, middle)] if count > 4 and count % 2 else []
     stones = (corners + sides)[: count - len(middle_stone)] + middle_stone
     return sorted(stones, key=lambda stone: stone[::-1])
+
+
+def handicap_stones(count: int, width: int, height: int) -> list[Move]:
+    """Black's setup, which is empty for a count of 0."""
+    points = fixed_handicap(count, width, height) if count else []
+    return [Move(Color.BLACK, point) for point in points]
+
+
+def star_points(width: int, height: int) -> list[tuple[int, int]]:
+    """The points that a board of this size has marked."""
+    side = min(width, height)
+    if side < 7:
+        return []
+    has_center = width % 2 == height % 2 == 1 and side > 7
+    return fixed_handicap(4 if not has_center else 9 if side > 13 else 5, width, height)
 
 
 def _star_lines(side: int) -> tuple[int, int, int]:

@@ -152,6 +152,12 @@ def parse_rules(source: str | Mapping[str, object], komi: float | None = None) -
     return Rules(**fields, komi=komi)
 
 
+def checked_rules(rules: Rules) -> Rules:
+    if rules.button and rules.scoring == "TERRITORY":
+        raise KatacyError("the button needs area scoring: set hasButton to false")
+    return rules
+
+
 def _squeeze(name: str) -> str:
     return re.sub(r"[\s_-]", "", name).lower()
 

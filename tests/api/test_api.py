@@ -1,0 +1,153 @@
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from reviewing import write_game
+from running import Gtp
+
+import katacy
+from katacy import Engine, KatacyError, Position
+from katacy.neuralnet.catalog import STARTER
+
+BLACK_LEADS = Position(9, black="C3 G3 C7 G7 E5", komi=0.5)
+
+
+@pytest.fixture(scope="module")
+def engine():
+    with Engine("starter", useFP16=False) as engine:
+        yield engine
+
+
+def test_the_promise_is_short_and_loads_lazily():
+    names = {"Analysis", "Candidate", "Engine", "Evaluations", "KatacyError", "Position"}
+    assert set(katacy.__all__) == names | {"__version__"}
+    assert all(hasattr(katacy, name) for name in names) and not hasattr(katacy, "Game")
+    check = "import katacy, sys; sys.exit('numpy' in sys.modules)"
+    assert subprocess.call([sys.executable, "-c", check]) == 0
+
+
+def test_a_position_is_built_played_and_left_unchanged():
+    start = Position((9, 7), rules="japanese", handicap=2, white=["A7"])
+    later = start.play("J1", "pass")
+    assert (start.moves, later.moves) == ([], [("W", "J1"), ("B", "pass")])
+    assert (later.size, later.komi, later.rules, later.player) == ((9, 7), 0.5, "Japanese", "W")
+    assert later.stones()[[0, 6, 4], [0, 8, 2]].tolist() == [-1, -1, 1]
+    assert later.play("pass").is_over and not later.is_over
+    planes, globals_ = later.features()
+    assert planes.shape == (7, 9, 22) and globals_.shape == (19,)
+    assert (planes[..., 1] - planes[..., 2] == -later.stones()).all()
+
+
+@given(st.lists(st.integers(0, 99), max_size=40))
+def test_history_and_sgf_give_the_same_game_back(tmp_path_factory, choices):
+    line = [Position(4, black=["B2"])]
+    for choice in choices:
+        legal = line[-1].legal_moves()
+        line.append(line[-1].play(legal[choice % len(legal)]))
+    (path := tmp_path_factory.getbasetemp() / "api.sgf").write_text(line[-1].sgf())
+    for count, (wanted, got) in enumerate(zip(line, line[-1].history(), strict=True)):
+        for same in (got, Position.load(path, count)):
+            assert (same.moves, same.player) == (wanted.moves, wanted.player)
+            assert (same.stones() == wanted.stones()).all()
+
+
+@pytest.mark.parametrize(
+    ("action", "words"),
+    [
+        (lambda e: Position(26), "sides are from"),
+        (lambda e: Position("9"), "size is a number"),
+        (lambda e: Position(9).play("E5", "E5"), "on a stone"),
+        (lambda e: Position(9, white="A2 B1").play("A1"), "suicide"),
+        (lambda e: Position(9).play((1, 1)), "give text"),
+        (lambda e: Position.load("absent.sgf"), "absent.sgf"),
+        (lambda e: Engine("starter", maxVisit=1), "did you mean maxVisits"),
+        (lambda e: Engine("starter", rules="japanese"), "Position"),
+        (lambda e: Engine("starter", humanSLProfile="rank_x"), "rank_x"),
+        (lambda e: e.evaluate([Position(9), Position(7)]), "differ in size"),
+        (lambda e: e.evaluate(["E5"]), "expected a katacy.Position"),
+        (lambda e: e.analyze(Position(9), visits=0), "maxVisits"),
+    ],
+)
+def test_bad_input_is_named(engine, action, words):
+    with pytest.raises(KatacyError, match=words):
+        action(engine)
+
+
+def test_evaluations_are_those_of_gtp_seen_by_black(engine):
+    positions = list(Position(9).play("C3", "G6", "D7").history()) * 10
+    found = engine.evaluate(iter(positions))
+    with Gtp(STARTER, "useFP16=false") as gtp:
+        words = gtp.ask("boardsize 9", "play b C3", "kata-raw-nn 0").split()
+
+    def raw(name, count=1):
+        return np.array(words[words.index(name) + 1 :][:count], float)
+
+    for row in (1, 37):
+        assert found.black_lead[row] == pytest.approx(-raw("whiteLead")[0], abs=2e-3)
+        assert found.black_winrate[row] == pytest.approx(raw("whiteLoss")[0], abs=2e-3)
+        assert np.allclose(found.black_ownership[row].ravel(), -raw("whiteOwnership", 81), 0, 1e-3)
+        assert np.allclose(found.policy[row].ravel(), np.nan_to_num(raw("policy", 81)), 0, 1e-4)
+    assert np.allclose(found.policy.sum((1, 2)) + found.pass_policy, 1, atol=1e-4)
+    assert engine.evaluate([]).black_lead.shape == (0,)
+
+
+@pytest.mark.parametrize("position", [BLACK_LEADS, BLACK_LEADS.play("E3")])
+def test_a_search_speaks_for_black_whoever_moves(engine, position):
+    found = engine.search(position, visits=30)
+    assert found.visits >= 30 and found.best_move in position.legal_moves()
+    for values in (found, found.candidates[0]):
+        assert values.black_winrate > 0.8 and values.black_lead > 10
+    assert found.black_ownership.mean() > 0.2
+    position.play(*found.candidates[0].variation)
+    for drawn in (position, found):
+        assert ElementTree.fromstring(drawn._repr_svg_()).tag.endswith("svg")
+
+
+def test_a_game_is_analysed_in_order_from_any_source(engine, tmp_path):
+    path = write_game(tmp_path / "g.sgf")
+    end = Position.load(path)
+    with ThreadPoolExecutor() as pool:
+        sources = path, str(path), end, end.history()
+        for found in pool.map(lambda one: list(engine.analyze(one, visits=1)), sources):
+            assert [one.position.moves for one in found] == [end.moves[:n] for n in range(13)]
+            assert all(one.candidates for one in found)
+
+
+def test_leaving_an_analysis_stops_its_searches(engine):
+    before = set(threading.enumerate())
+
+    def positions():
+        yield from [BLACK_LEADS] * 2
+        raise KeyError
+
+    with pytest.raises(KeyError):
+        list(engine.analyze(positions(), visits=10**9))
+    with pytest.raises(KeyError):
+        list(engine.analyze(positions(), seconds=0.01))
+    for thread in set(threading.enumerate()) - before:
+        thread.join(60)
+        assert not thread.is_alive()
+
+
+def test_other_threads_run_and_ctrl_c_ends_a_search(engine):
+    threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        engine.search(Position(), seconds=10**5)
+    signal.signal(signal.SIGINT, earlier)
+    assert engine.search(BLACK_LEADS, visits=2).visits < 10
+
+
+def test_the_default_is_the_starter_with_a_hint_and_a_closed_engine_says_so(home):
+    with pytest.warns(UserWarning, match="katacy download"), Engine() as engine:
+        assert "starter" in engine.model_name
+    assert STARTER.stat().st_size <= 1_500_000
+    with pytest.raises(KatacyError, match="closed"):
+        engine.search(BLACK_LEADS)
