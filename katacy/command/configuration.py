@@ -11,7 +11,8 @@ from katacy.core.config import load_settings
 from katacy.core.errors import KatacyError
 from katacy.core.log import start_logging
 from katacy.core.settings import Settings, find_setting
-from katacy.game.rules import Rules, parse_rules
+from katacy.game.rules import Rules, checked_rules, parse_rules
+from katacy.neuralnet.catalog import STARTER, STARTER_HINT, default_network
 from katacy.neuralnet.profiles import parse_profile
 
 _log = logging.getLogger(__name__)
@@ -65,6 +66,14 @@ def announce(settings: Settings, message: str) -> None:
     _log.log(level, "%s", message)
 
 
+def chosen_network(given: Path | None, settings: Settings) -> Path:
+    """`-model`, or else the default. The starter comes with a line on how to do better."""
+    path = given or default_network(settings["backend"])
+    if path == STARTER:
+        announce(settings, STARTER_HINT)
+    return path
+
+
 def rules_of(settings: Settings) -> Rules:
     parts = {
         rule: settings[name] for name, rule in _RULE_OF_SETTING.items() if settings.is_given(name)
@@ -77,9 +86,3 @@ def rules_of(settings: Settings) -> Rules:
             rules = rules.with_rule(rule, value)
     forced_komi = settings["ignoreGTPAndForceKomi"]
     return checked_rules(rules if forced_komi is None else rules.with_komi(forced_komi))
-
-
-def checked_rules(rules: Rules) -> Rules:
-    if rules.button and rules.scoring == "TERRITORY":
-        raise KatacyError("the button needs area scoring: set hasButton to false")
-    return rules

@@ -7,12 +7,13 @@ from pathlib import Path
 from katacy.command.flags import FlagParser
 from katacy.core.errors import KatacyError
 from katacy.core.extras import require
+from katacy.core.folders import make_folder
 from katacy.neuralnet.writer import write_network
 
 
 def run(arguments: list[str]) -> None:
     parser = FlagParser("export", "Write a network file that KataGo loads too.")
-    parser.add("model", "a checkpoint, a run's folder or a network", type=Path, required=True)
+    parser.add_network("model", "a checkpoint, a run's folder or a network", required=True)
     parser.add("output", "the file to write, such as net.bin.gz", type=Path, required=True)
     parser.add("name", "the network's name inside the file")
     flags = parser.read(arguments)
@@ -30,5 +31,6 @@ def run(arguments: list[str]) -> None:
     if isinstance(found, Checkpoint):
         name = name or trained_name(found.averaged.info.name, found.progress)
         found = found.averaged
+    make_folder(flags.output.parent)
     write_network(flags.output, network := Model(found).describe(name))
     print(f"Wrote {network.info.name} to {flags.output}")

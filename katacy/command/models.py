@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass
 from pathlib import Path
 
-from katacy.command.configuration import announce
+from katacy.command.configuration import announce, chosen_network
 from katacy.command.startup import describe_backend, open_backend
 from katacy.core.errors import KatacyError
 from katacy.core.search_settings import HUMAN_CHOICE, HUMAN_SEARCH
@@ -21,9 +21,11 @@ class Models:
     paths: list[Path]
 
     @classmethod
-    def load(cls, main: Path, human: Path | None, settings: Settings, cores: int = 0) -> "Models":
+    def load(
+        cls, main: Path | None, human: Path | None, settings: Settings, cores: int = 0
+    ) -> "Models":
         """Load the files, and say what runs them. Raises KatacyError."""
-        paths = [main, human] if human else [main]
+        paths = [chosen_network(main, settings), *([human] if human else [])]
         backends = [open_backend(path, settings, cores) for path in paths]
         models = cls(Evaluator(backends[0], settings, backends[1] if human else None), paths)
         for backend in backends:

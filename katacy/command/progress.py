@@ -9,3 +9,8 @@ def show_progress(text: str = "") -> None:
     if sys.stderr.isatty():
         width = shutil.get_terminal_size().columns - 1
         print("\r" + text[:width].ljust(width), end="\r", file=sys.stderr, flush=True)
+
+
+def progress_bar(share: float, width: int = 24) -> str:
+    share = min(share, 1)
+    return f"[{'#' * int(share * width):.<{width}}] {share:4.0%}"

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from katacy.command.configuration import read_settings
+from katacy.command.configuration import chosen_network, read_settings
 from katacy.command.ending import interrupt_on_sigterm
 from katacy.command.flags import FlagParser, ranged
 from katacy.command.progress import show_progress
@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 def run(arguments: list[str]) -> None:
     parser = FlagParser("selfplay", "Play games with the newest network, and save training rows.")
-    parser.add("model models-dir", "a network, or a folder to watch", type=Path, required=True)
+    parser.add_network("model models-dir", "a network, or a folder to watch (the best one here)")
     parser.add("output output-dir", "gets data/ and games/", type=Path, required=True)
     parser.add("games max-games-total", "stop after this many", type=ranged(int, 1))
     parser.add_config_flags()
@@ -35,7 +35,7 @@ def run(arguments: list[str]) -> None:
     settings = read_settings(flags.config, flags.override_config)
     interrupt_on_sigterm()
     with open_source(settings, flags.ray) as source:
-        watcher = _Watcher(flags.models_dir, source)
+        watcher = _Watcher(chosen_network(flags.models_dir, settings), source)
         watcher.look()
         store, began_s = Store(flags.output_dir, settings), time.monotonic()
         try:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from katacy.command.benchmark.positions import WHOLE_GAME, sample_positions
-from katacy.command.configuration import read_settings
+from katacy.command.configuration import chosen_network, read_settings
 from katacy.command.ending import exit_now
 from katacy.command.flags import FlagParser, ranged
 from katacy.command.progress import show_progress
@@ -88,7 +88,8 @@ def run(arguments: list[str]) -> None:
     settings = read_settings(flags.config, flags.override_config)
     in_fp32 = settings.updated({"backend": "cpu", "cpuPrecision": "fp32", "cpuInstructionSet": ""})
     print(BANNER)
-    tested, exact = (Evaluator(open_backend(flags.model, s), s) for s in (settings, in_fp32))
+    model = chosen_network(flags.model, settings)
+    tested, exact = (Evaluator(open_backend(model, s), s) for s in (settings, in_fp32))
     print(f"{describe_backend(tested.backend)}\nAgainst: {exact.backend.description}")
     count = (_QUICK_POSITIONS if flags.quick else _POSITIONS) // len(flags.boardsize)
     pairs: list[tuple[Evaluation, Evaluation]] = []

@@ -4,7 +4,7 @@ import argparse
 import os
 import signal
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,10 +12,9 @@ from katacy.command.configuration import read_settings
 from katacy.command.flags import FlagParser, ranged
 from katacy.command.progress import show_progress
 from katacy.command.startup import open_backend
-from katacy.core.errors import KatacyError
 from katacy.core.extras import require
-from katacy.core.files import reason, remove_drafts
-from katacy.core.folders import make_folder
+from katacy.core.files import remove_drafts
+from katacy.core.folders import held_lock, make_folder
 from katacy.core.settings import Settings
 from katacy.dataio.row_files import Catalog
 from katacy.neuralnet.layers import Network
@@ -57,32 +56,21 @@ def run(arguments: list[str]) -> None:
 
 
 def add_start_flags(parser: FlagParser) -> None:
-    parser.add("model", "start from this network or checkpoint", type=Path, metavar="FILE")
-    parser.add("teacher", "learn this network's outputs", type=Path, metavar="FILE")
+    parser.add_network("model", "start from this network or checkpoint")
+    parser.add_network("teacher", "learn this network's outputs")
     parser.add_config_flags()
 
 
 @contextmanager
 def sole_use(folder: Path, ranks: "Ranks") -> Iterator[None]:
-    """Hold a folder's lock, which the system frees however the process ends."""
-    from filelock import FileLock, Timeout
-
-    lock = FileLock(folder / ".lock", blocking=False)
-    if ranks.is_first:
-        make_folder(folder)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise KatacyError(
-                f"another run is using {folder}: stop it, or choose another"
-            ) from None
-        except OSError as fault:
-            raise KatacyError(f"cannot use the folder {folder}: {reason(fault)}") from None
-        remove_drafts(folder)
-    try:
+    """The first process holds the folder's lock."""
+    with ExitStack() as stack:
+        if ranks.is_first:
+            make_folder(folder)
+            busy = f"another run is using {folder}: stop it, or choose another"
+            stack.enter_context(held_lock(folder / ".lock", busy))
+            remove_drafts(folder)
         yield
-    finally:
-        lock.release()
 
 
 def open_training(

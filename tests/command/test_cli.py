@@ -19,7 +19,8 @@ def test_the_version_names_katacy_and_then_katago(word):
     ("arguments", "cause"),
     [
         ("gpt", "did you mean gtp?"),
-        ("gtp", "-model"),
+        ("game.sgf", "put `review` before it"),
+        ("gtp -model b18", "run `katacy download b18`"),
         ("gtp -model absent.bin.gz", "absent.bin.gz"),
         ("gtp --model=x --config absent.cfg", "absent.cfg"),
         ("gtp -model x -override-config rules=klingon", "-override-config: unknown rules"),

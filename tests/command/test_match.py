@@ -102,7 +102,7 @@ def test_the_sequential_test_stops_a_lopsided_match(tmp_path):
         ([], "two or more"),
         (mock("stillborn"), "stillborn crashed at `boardsize 19`: check its -command"),
         (["-player", "x", "-command", "no-such-engine"], "cannot start no-such-engine"),
-        (["-player", "x"], "needs a -model or a -command"),
+        (["-player", "x", "-model", "b18"], "katacy download b18"),
         (["-player", "../x", "-command", "x"], "a player's name"),
         ([*mock("resign"), "-rules", "japanese"], "give -referee"),
     ],

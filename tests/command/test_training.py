@@ -4,12 +4,12 @@ import json
 import os
 import resource
 import signal
-import socket
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
 
+import local_torchrun
 import pytest
 from random_network import write_random_network
 from running import KATACY, fatal_line, katacy
@@ -20,7 +20,7 @@ from katacy.dataio.row_files import Catalog
 from katacy.neuralnet.reader import read_network
 
 LOOP = GAMES | TINY | {"rowsPerGeneration": 100, "ratingGames": 2, "ratingVisits": 2}
-TRAINER = "torch", "tensorboardX", "matplotlib", "filelock"
+TRAINER = "torch", "tensorboardX", "matplotlib"
 
 
 def succeeds(*arguments, **options):
@@ -176,25 +176,9 @@ torch.save(state, f"{sys.argv[1]}/{torch.distributed.get_rank()}.pt")
 """
 
 
-TORCHRUN = """
-import functools, socket, sys
-from torch.distributed import run
-from torch.distributed.elastic.rendezvous import static_tcp_rendezvous as meeting
-server = socket.create_server(("127.0.0.1", 0))
-flags = ["--nproc-per-node=2", "--master-addr=127.0.0.1"]
-flags += [f"--master-port={server.getsockname()[1]}"]
-meeting.TCPStore = functools.partial(meeting.TCPStore, master_listen_fd=server.detach())
-run.main(flags + sys.argv[1:])
-"""
-
-
 def torchrun(*arguments):
-    """Its store would listen on every address, so it is handed a socket on loopback."""
-    command = [sys.executable, "-c", TORCHRUN, *map(str, arguments)]
-    loopback = {"GLOO_SOCKET_IFNAME": socket.if_nameindex()[0][1]}
-    finished = subprocess.run(
-        command, capture_output=True, text=True, timeout=600, env=os.environ | loopback
-    )
+    command = [sys.executable, local_torchrun.__file__, "--nproc-per-node=2", *map(str, arguments)]
+    finished = subprocess.run(command, capture_output=True, text=True, timeout=600)
     assert finished.returncode == 0, finished.stderr
 
 

@@ -15,13 +15,8 @@ from katacy.command.startup import cores_for
 from katacy.command.version import BANNER
 from katacy.core.files import encoding_of
 from katacy.core.machine import usable_cores
+from katacy.search.many import ANALYSIS_DEFAULTS
 
-DEFAULTS = {
-    "analysisPVLen": 15,
-    "wideRootNoise": 0.04,
-    "ignorePreRootHistory": True,
-    "fillDameBeforePass": False,
-}
 _LAST_WORDS_S = 0.5
 """How long `-quit-without-waiting` leaves for the replies that are ready."""
 
@@ -34,7 +29,7 @@ def run(arguments: list[str]) -> None:
     parser.add("quit-without-waiting", "drop the queue when the input ends", action="store_true")
     flags = parser.read(arguments)
     end_on_sigterm()
-    settings = read_settings(flags.config, flags.override_config).with_defaults(DEFAULTS)
+    settings = read_settings(flags.config, flags.override_config).with_defaults(ANALYSIS_DEFAULTS)
     if flags.analysis_threads:
         settings = settings.updated({"numAnalysisThreads": flags.analysis_threads})
     output = Output(sys.stdout.fileno(), settings)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from katacy.command.analysis.fields import FieldError, Fields, Size, Warn, blame
 from katacy.command.analysis.stones import read_setup
-from katacy.command.configuration import changed, checked_rules
+from katacy.command.configuration import changed
 from katacy.command.models import Models
 from katacy.command.startup import new_game
 from katacy.core import katago_keys
 from katacy.core.settings import SCHEMA, Settings, describe_unknown, find_setting
 from katacy.game.game import Game, IllegalMoveError
-from katacy.game.rules import MAX_KOMI, Rules, parse_rules
+from katacy.game.rules import MAX_KOMI, Rules, checked_rules, parse_rules
 from katacy.game.vertex import MAX_SIDE, MIN_SIDE, Color, Move
 from katacy.neuralnet.info import NetworkInfo
 from katacy.search.limits import is_limited

@@ -17,6 +17,7 @@ from katacy.core.machine import usable_cores
 from katacy.game.game import Game
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.search.limits import Limits
+from katacy.search.many import searches_to_fill
 from katacy.search.search import Search
 
 MAX_QUEUED_TURNS = 10**6
@@ -120,10 +121,7 @@ class Scheduler:
             if job.is_done or job.is_terminated:
                 heapq.heappop(self._heap)
                 continue
-            # With fewer, a lane that comes free finds less than a batch waiting.
-            full = self._evaluator.backend.callers * (
-                2 * self._evaluator.batch_size(*job.query.size) - 1
-            )
+            full = searches_to_fill(self._evaluator, *job.query.size)
             most = self._most_searches or full + _SPARE_SEARCHES
             if job.priority < least_priority or ending >= full or len(taken) >= most:
                 break

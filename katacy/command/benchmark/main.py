@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from katacy.command.benchmark.positions import sample_positions
 from katacy.command.benchmark.stages import print_profile
-from katacy.command.configuration import read_settings
+from katacy.command.configuration import chosen_network, read_settings
 from katacy.command.flags import FlagParser, ranged
 from katacy.command.progress import show_progress
 from katacy.command.startup import describe_backend, limit_cores, open_backend
@@ -57,7 +57,7 @@ def run(arguments: list[str]) -> None:
         {"maxVisits": flags.visits, "maxPlayouts": NO_COUNT_LIMIT, "maxTime": NO_TIME_LIMIT}
     )
     print(BANNER)
-    evaluator = Evaluator(open_backend(flags.model, settings), settings)
+    evaluator = Evaluator(open_backend(chosen_network(flags.model, settings), settings), settings)
     print(describe_backend(evaluator.backend))
     side = flags.boardsize or settings["defaultBoardSize"]
     positions = sample_positions((side, side), flags.numpositions, evaluator, settings)

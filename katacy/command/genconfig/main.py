@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
-from katacy.command.configuration import checked_rules, read_settings
+from katacy.command.configuration import chosen_network, read_settings
 from katacy.command.devices import print_devices
 from katacy.command.flags import FlagParser, ranged
 from katacy.command.genconfig.questions import ask, optional, yes_or_no
@@ -16,7 +16,7 @@ from katacy.core.errors import KatacyError
 from katacy.core.files import write_whole
 from katacy.core.schema import format_value
 from katacy.core.settings import SCHEMA, Settings
-from katacy.game.rules import NAMED_RULES, parse_rules
+from katacy.game.rules import NAMED_RULES, checked_rules, parse_rules
 from katacy.kernels.device import Device
 from katacy.neuralnet.gpu.devices import choose_devices
 from katacy.neuralnet.reader import read_network
@@ -27,10 +27,10 @@ _VISITS, _SECONDS = optional(ranged(int, 1, 10**9)), optional(ranged(float, 0.00
 
 def run(arguments: list[str]) -> None:
     flags = _parser().read(arguments)
-    read_settings([], [])
+    model = chosen_network(flags.model, read_settings([], []))
     _check_output(flags)
     existed = os.path.lexists(flags.output)
-    name = read_network(flags.model).info.name
+    name = read_network(model).info.name
 
     def answer(flag: str | None, question: str, default: str, read: Reader) -> object:
         try:
@@ -47,7 +47,7 @@ def run(arguments: list[str]) -> None:
     print()
     backends, devices = _choose_devices(flags, print_devices())
     print(f"\nMeasuring for about {flags.time:g} seconds")
-    trial = best_trial(flags.model, Settings(devices), backends, flags.time)
+    trial = best_trial(model, Settings(devices), backends, flags.time)
     own_devices = {k: v for k, v in devices.items() if k.startswith(str(trial.changes["backend"]))}
     heading = f"With {json.dumps(name)} this machine made {trial.tally.visits_per_s:.0f} visits/s."
     if not existed:
@@ -58,7 +58,7 @@ def run(arguments: list[str]) -> None:
 
 def _parser() -> FlagParser:
     parser = FlagParser("genconfig", "Measure this machine, and write a config for it.")
-    parser.add("model", "a KataGo network file", type=Path, required=True, metavar="FILE")
+    parser.add_model_flag()
     parser.add(
         "output", "the file to write (gtp.cfg)", type=Path, default="gtp.cfg", metavar="FILE"
     )

@@ -3,12 +3,12 @@
 import json
 from collections.abc import Mapping
 
-from katacy.command.configuration import changed, checked_rules
+from katacy.command.configuration import changed
 from katacy.command.gtp.session import Session
 from katacy.core.errors import KatacyError
 from katacy.core.schema import format_value
 from katacy.core.settings import SCHEMA, Settings, describe_unknown, find_setting
-from katacy.game.rules import Rules, parse_rules
+from katacy.game.rules import Rules, checked_rules, parse_rules
 from katacy.search.bot import with_play_defaults
 
 _CHANGEABLE = [name for name, setting in SCHEMA.items() if not setting.startup_only]

@@ -3,7 +3,6 @@
 import logging
 from pathlib import Path
 
-from katacy.command.configuration import checked_rules
 from katacy.command.gtp.arguments import read_integer
 from katacy.command.gtp.scoring import final_score
 from katacy.command.gtp.session import Session
@@ -11,6 +10,7 @@ from katacy.core.errors import KatacyError
 from katacy.core.files import write_whole
 from katacy.dataio.records import read_record
 from katacy.dataio.sgf import format_sgf
+from katacy.game.rules import checked_rules
 
 _log = logging.getLogger(__name__)
 

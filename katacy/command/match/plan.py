@@ -9,12 +9,13 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from katacy.command.configuration import checked_rules, read_settings
+from katacy.command.configuration import chosen_network, read_settings
 from katacy.command.flags import FlagParser, ranged
 from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
-from katacy.game.rules import MAX_KOMI, Rules, Scoring, parse_rules
+from katacy.game.rules import MAX_KOMI, Rules, Scoring, checked_rules, parse_rules
 from katacy.game.vertex import MAX_SIDE, MIN_SIDE
+from katacy.neuralnet.catalog import find_network
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ def _parser() -> FlagParser:
     parser.add("parallel", "games at once (1)", type=ranged(int, 1, 1024), default=1)
     parser.add("opening-moves", "moves in an opening (half the side)", type=ranged(int, 0, 100))
     parser.add("seed", "chooses the openings (0)", default="0")
-    parser.add("referee", "the referee's network (the first -model)", type=Path, metavar="FILE")
+    parser.add_network("referee", "the referee's network (the first player's)")
     win_rate, seconds = ranged(float, 0.6, 1), ranged(float, 0.01, 10**6)
     parser.add("adjudicate", "end games at this win rate", type=win_rate, metavar="RATE")
     parser.add("sprt", "stop once the test decides", type=_read_elos, metavar="ELO0,ELO1")
@@ -152,7 +153,8 @@ def read_plan(arguments: list[str]) -> Plan:
         rules=checked_rules(parse_rules(flags.rules, flags.komi)),
         opening_moves=flags.boardsize // 2 if flags.opening_moves is None else flags.opening_moves,
         seed=flags.seed,
-        referee=flags.referee or next(models, Path(shared.model[-1]) if shared.model else None),
+        referee=flags.referee
+        or next(models, find_network(shared.model[-1]) if shared.model else None),
         adjudicate=flags.adjudicate,
         sprt=flags.sprt,
         move_timeout_s=flags.move_timeout,
@@ -172,11 +174,10 @@ def _entrant(own: _PlayerFlags, shared: _PlayerFlags) -> Entrant:
         if own.model or own.config or own.override_config:
             raise KatacyError(f"player {own.name} has a -command: put its model and settings there")
         return Entrant(own.name, None, Settings(), _split_command(own.command[-1], own.name))
-    if not (models := shared.model + own.model):
-        raise KatacyError(f"player {own.name} needs a -model or a -command")
+    given = find_network(models[-1]) if (models := shared.model + own.model) else None
     configs = map(Path, shared.config + own.config)
     settings = read_settings(configs, shared.override_config + own.override_config)
-    return Entrant(own.name, Path(models[-1]), settings, ())
+    return Entrant(own.name, chosen_network(given, settings), settings, ())
 
 
 def _split_command(line: str, name: str) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from collections import Counter
 from contextlib import closing, suppress
 from functools import partial
 
-from katacy.command.configuration import read_settings
+from katacy.command.configuration import chosen_network, read_settings
 from katacy.command.flags import FlagParser, ranged
 from katacy.command.progress import show_progress
 from katacy.command.tune.benches import Unfit, open_benches
@@ -32,7 +32,8 @@ def run(arguments: list[str]) -> None:
     end_s = time.monotonic() + flags.time - _START_UP_S
     settings = read_settings(flags.config, flags.override_config)
     side = flags.boardsize or settings["defaultBoardSize"]
-    opener = partial(open_benches, flags.model, BackendOptions.of(settings), side)
+    model = chosen_network(flags.model, settings)
+    opener = partial(open_benches, model, BackendOptions.of(settings), side)
     with closing(Workshop(opener, end_s)) as workshop:
         try:
             count = workshop.start()

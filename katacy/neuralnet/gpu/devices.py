@@ -5,6 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
 
@@ -39,6 +40,16 @@ def find_devices(backend: str, *, gpus_only: bool = False) -> Sequence[Device]:
     if gpus_only and not any(device.is_gpu for device in devices):
         raise Absent(f"{devices[0].name} is no GPU")
     return devices
+
+
+def usable_backends(*, gpus_only: bool = False) -> list[str]:
+    """The GPU backends that find a device."""
+    usable = []
+    for backend in GPU_BACKENDS:
+        with suppress(Exception):
+            find_devices(backend, gpus_only=gpus_only)
+            usable.append(backend)
+    return usable
 
 
 def choose_devices(devices: Sequence[Device], wanted: str | None) -> list[Device]:

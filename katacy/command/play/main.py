@@ -1,0 +1,77 @@
+"""Sets the game up from the flags, and saves it however the sitting ends."""
+
+import argparse
+import io
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from katacy.command.configuration import read_settings, rules_of
+from katacy.command.ending import interrupt_on_sigterm
+from katacy.command.flags import FlagParser, ranged
+from katacy.command.models import Models
+from katacy.command.play.table import Table
+from katacy.command.startup import new_game
+from katacy.core.settings import Settings
+from katacy.dataio.records import read_record
+from katacy.game.game import Game
+from katacy.game.handicap import handicap_stones
+from katacy.game.rules import MAX_KOMI, checked_rules, parse_rules
+from katacy.game.vertex import MAX_SIDE, MIN_SIDE, Color, parse_color
+from katacy.neuralnet.info import assumes_suicide
+from katacy.search.bot import Bot
+from katacy.search.limits import is_limited
+
+_SECONDS = 1.0
+
+
+def run(arguments: list[str]) -> None:
+    flags = _parser().read(arguments)
+    settings = read_settings(flags.config, flags.override_config)
+    if flags.visits or flags.time or not is_limited(settings):
+        seconds = flags.time or (None if flags.visits else _SECONDS)
+        settings = settings.updated({"maxVisits": flags.visits, "maxTime": seconds})
+    game = _game(flags, settings)
+    user = parse_color(flags.color) if flags.color else game.player if flags.load else Color.BLACK
+    evaluator = Models.load(flags.model, flags.human_model, settings).evaluator
+    game = game.assuming_suicide(assumes_suicide(evaluator.backend.info, settings))
+    table = Table(game, user, Bot(evaluator), settings)
+    if isinstance(sys.stdin, io.TextIOWrapper):
+        sys.stdin.reconfigure(errors="replace")
+    if sys.stdin.isatty():
+        with suppress(ImportError):
+            import readline  # noqa: F401  Importing it gives the prompt line editing.
+    interrupt_on_sigterm()
+    try:
+        table.play()
+    finally:
+        if not table.is_saved:
+            table.save()
+
+
+def _parser() -> FlagParser:
+    parser = FlagParser("play", "Play against katacy. A game is saved when you leave it.")
+    parser.add("boardsize", "the side (19)", type=ranged(int, MIN_SIDE, MAX_SIDE))
+    parser.add("color", "yours: black or white (black)")
+    parser.add("handicap", "Black's stones, from 2 to 9", type=ranged(int, 0, 9), default=0)
+    parser.add("rules", "a name or JSON (chinese)")
+    parser.add("komi", "(the rules' usual, or 0.5)", type=ranged(float, -MAX_KOMI, MAX_KOMI))
+    parser.add("time", "katacy's seconds a move (1)", type=ranged(float, 0.001, 10**6))
+    parser.add("visits", "or its visits a move: 1 is the gentlest", type=ranged(int, 1, 10**9))
+    parser.add("load", "go on from a record, as the player to move", type=Path, metavar="FILE")
+    parser.add_engine_flags()
+    parser.add_human_flag()
+    return parser
+
+
+def _game(flags: argparse.Namespace, settings: Settings) -> Game:
+    rules = checked_rules(parse_rules(flags.rules)) if flags.rules else None
+    if flags.load:
+        record = read_record(flags.load)
+        return record.game(rules=record.usual_rules(rules, flags.komi), prevent_cleanup=True)
+    rules, side = rules or rules_of(settings), flags.boardsize or settings["defaultBoardSize"]
+    if flags.komi is not None or flags.handicap:
+        rules = rules.with_komi(0.5 if flags.komi is None else flags.komi)
+    stones = handicap_stones(flags.handicap, side, side) if flags.handicap > 1 else []
+    first = Color.WHITE if stones else Color.BLACK
+    return new_game((side, side), rules, settings, None, stones=stones, first_player=first)

@@ -1,0 +1,161 @@
+"""A game between the user and the engine, and the commands that the user may type."""
+
+import os
+import shlex
+import time
+from collections.abc import Callable
+from itertools import count
+from pathlib import Path
+
+from katacy.api.position import play_legal
+from katacy.command.play.board import draw, wants_color
+from katacy.command.progress import show_progress
+from katacy.core.errors import KatacyError
+from katacy.core.files import write_whole
+from katacy.core.folders import data_folder, make_folder
+from katacy.core.settings import Settings
+from katacy.dataio.sgf import format_score, format_sgf
+from katacy.game.game import Game
+from katacy.game.vertex import Color, Vertex, format_vertex, parse_vertex
+from katacy.search.bot import Bot
+
+HELP = "Type a move such as D4, or pass, undo, hint, score, save [FILE], resign or quit."
+_HINTS = "abc"
+
+
+class Table:
+    def __init__(self, game: Game, user: Color, bot: Bot, settings: Settings) -> None:
+        self._game, self._user, self._bot, self._settings = game, user, bot, settings
+        self._result: str | None = None
+        self._file: Path | None = None
+        self._saved = self._sgf()
+        self._commands: dict[str, Callable[[], object]] = {
+            "undo": self._undo,
+            "hint": self._hint,
+            "score": self._score,
+            "resign": self._resign,
+            "help": lambda: print(HELP),
+        }
+
+    def play(self) -> None:
+        """Until the user quits, or the input ends."""
+        self._answer()
+        print(HELP)
+        while True:
+            try:
+                line = input("> " if self._result else f"{self._user.name.title()}> ")
+            except EOFError:
+                return print()
+            word, _, rest = " ".join(line.lstrip("\ufeff").split(None, 1)).partition(" ")
+            if (word := word.lower()) in ("quit", "exit", "q"):
+                return None
+            try:
+                if word == "save":
+                    self.save(rest.strip().strip("\"'"))
+                elif word in self._commands:
+                    self._commands[word]()
+                elif word:
+                    self._move(line.lstrip("\ufeff"))
+            except KatacyError as fault:
+                print(fault)
+
+    def save(self, name: str = "") -> None:
+        """With no name, where it was saved before, or else in the user's folder."""
+        path = Path(os.path.expanduser(name)) if name else self._file or _new_file()
+        if path != self._file and os.path.lexists(path):
+            raise KatacyError(f"{path} exists: choose another name")
+        write_whole(path, text := self._sgf())
+        self._file, self._saved = path, text
+        quoted = f'"{path}"' if os.name == "nt" else shlex.quote(str(path))
+        print(f"Saved. To review it: katacy review {quoted}")
+
+    @property
+    def is_saved(self) -> bool:
+        return self._saved == self._sgf() or all(who != self._user for who, _ in self._game.moves)
+
+    def _sgf(self) -> str:
+        names = {f"P{self._user.letter}": "You", f"P{self._user.opponent.letter}": "katacy"}
+        return format_sgf(self._game, names | ({"RE": self._result} if self._result else {}))
+
+    def _move(self, text: str) -> None:
+        self._check_open()
+        if text.strip().isalpha() and text.strip().lower() != "pass":
+            raise KatacyError(HELP)
+        play_legal(self._game, parse_vertex(text, self._game.width, self._game.height))
+        self._answer()
+
+    def _answer(self) -> None:
+        game, news = self._game, []
+        if game.player != self._user and not self._has_ended():
+            show_progress("Thinking...")
+            decision = self._bot.choose_move(game, self._settings)
+            show_progress()
+            if decision.resigns:
+                self._result = f"{self._user.letter}+R"
+                news.append("katacy resigns.")
+            else:
+                game.play(game.player, decision.move)
+                action = f"plays {self._name(decision.move)}" if decision.move else "passes"
+                news.append(f"katacy {action}.")
+        if self._has_ended():
+            score = self._bot.final_score(game, self._settings)
+            self._result = "Void" if game.is_void else format_score(score)
+            if dead := self._bot.dead_stones(game, self._settings):
+                news.append(f"Dead stones: {' '.join(map(self._name, dead))}.")
+        self._show({})
+        if self._result:
+            news.append(f"The result is {self._result}. Type undo, save or quit.")
+        print(*news)
+
+    def _has_ended(self) -> bool:
+        return self._game.is_over or self._game.is_stopped
+
+    def _check_open(self) -> None:
+        if self._result:
+            raise KatacyError("The game is over. Type undo, save or quit.")
+
+    def _undo(self) -> None:
+        """Back to the user's last turn."""
+        own = [index for index, move in enumerate(self._game.moves) if move.player == self._user]
+        if self._result != f"{self._user.opponent.letter}+R":
+            if not own:
+                raise KatacyError("You have no move to undo.")
+            for _ in range(len(self._game.moves) - own[-1]):
+                self._game.undo()
+            self._game.set_player(self._user)
+        self._result = None
+        self._show({})
+
+    def _hint(self) -> None:
+        self._check_open()
+        show_progress("Thinking...")
+        best = self._bot.search.run(self._game, self._settings).moves
+        show_progress()
+        hints = list(zip(_HINTS, best, strict=False))
+        self._show({one.move: letter for letter, one in hints})
+        for letter, one in hints:
+            values = f"you win {one.values.winrate:.0%}, by {one.values.lead:+.1f} points"
+            print(f"{letter}: {self._name(one.move)}, {values}")
+
+    def _score(self) -> None:
+        print(f"About {format_score(self._bot.final_score(self._game, self._settings))}")
+
+    def _resign(self) -> None:
+        self._check_open()
+        self._result = f"{self._user.opponent.letter}+R"
+        print(f"The result is {self._result}. Type undo, save or quit.")
+
+    def _show(self, hints: dict[Vertex, str]) -> None:
+        game = self._game
+        taken = (f"{one.name.title()} {game.lost_stones(one.opponent)}" for one in Color)
+        print(f"\n{draw(game, hints, color=wants_color())}")
+        print(f"Move {len(game.moves)}. Komi {game.rules.komi:g}. Captures: {', '.join(taken)}.")
+
+    def _name(self, move: Vertex) -> str:
+        return format_vertex(move, self._game.height)
+
+
+def _new_file() -> Path:
+    make_folder(folder := data_folder() / "games")
+    paths = (folder / f"{time.strftime('%Y-%m-%d')}-{number}.sgf" for number in count(1))
+    return next(path for path in paths if not os.path.lexists(path))

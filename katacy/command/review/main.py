@@ -1,0 +1,171 @@
+"""Reads the flags, reviews each game that is not yet done, and saves the files."""
+
+import argparse
+import logging
+import os
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+from katacy.command.configuration import chosen_network, read_settings
+from katacy.command.ending import FATAL_STATUS, exit_now, interrupt_on_sigterm
+from katacy.command.flags import FlagParser, ranged
+from katacy.command.progress import progress_bar, show_progress
+from katacy.command.review import marks
+from katacy.command.review.reviewer import Outcome, Reviewer, Task
+from katacy.command.review.sources import EXAMPLE, Sources
+from katacy.command.review.spreading import review_on_ray
+from katacy.command.review.study import DEFAULT_SECONDS, Budget
+from katacy.core.errors import KatacyError
+from katacy.core.files import write_whole
+from katacy.core.folders import make_folder
+from katacy.core.settings import Settings
+from katacy.dataio.records import Record
+from katacy.dataio.tree import format_tree
+from katacy.game.rules import MAX_KOMI, checked_rules, parse_rules
+from katacy.neuralnet.folder import read_whole_network
+from katacy.neuralnet.load import load_backend
+from katacy.neuralnet.options import BackendOptions
+from katacy.search.many import ANALYSIS_DEFAULTS
+
+_log = logging.getLogger(__name__)
+
+
+def run(arguments: list[str]) -> None:
+    flags = _parser().read(arguments, intermixed=True)
+    settings = read_settings(flags.config, flags.override_config).with_defaults(ANALYSIS_DEFAULTS)
+    if not (places := flags.games + [EXAMPLE] * flags.example):
+        raise KatacyError("name a record or a folder to review, or try `katacy review -example`")
+    if not (sources := Sources(places, flags.output)):
+        raise KatacyError(f"there are no SGF, GIB or NGF files in {places[0]}: check the path")
+    interrupt_on_sigterm()
+    batch = _Batch(flags, settings, sources)
+    try:
+        with closing(batch.outcomes()) as outcomes:
+            for task, outcome in outcomes:
+                batch.save(task, outcome)
+    except KeyboardInterrupt:
+        show_progress()
+        print("Interrupted. The same command goes on with the games that are left.")
+        raise
+    if batch.reviewed + batch.skipped + batch.failed > 1:
+        print(f"{batch.reviewed} reviewed, {batch.skipped} done before, {batch.failed} failed")
+    if batch.failed:
+        exit_now(FATAL_STATUS)
+
+
+def _parser() -> FlagParser:
+    parser = FlagParser("review", "Find each side's mistakes, and write an SGF and a web page.")
+    parser.add_argument("games", help="SGF, GIB or NGF files, or folders", type=Path, nargs="*")
+    parser.add("example", "review a game that comes with katacy", action="store_true")
+    parser.add("visits", "visits a position, on average", type=ranged(int, 2, 10**9))
+    seconds = f"seconds for each game (about {DEFAULT_SECONDS})"
+    parser.add("time", seconds, type=ranged(float, 0.01, 10**6), metavar="SECONDS")
+    parser.add("output", "where the files go (beside each record)", type=Path, metavar="FOLDER")
+    parser.add("json", "write the review as JSON too", action="store_true")
+    parser.add("force", "review again, and replace files that you changed", action="store_true")
+    parser.add("rules", "a name or JSON (the record's)")
+    parser.add("komi", "(the record's)", type=ranged(float, -MAX_KOMI, MAX_KOMI))
+    parser.add_engine_flags()
+    parser.add_ray_flag()
+    return parser
+
+
+class _Batch:
+    """One run. A game that fails costs a line, and the rest go on."""
+
+    def __init__(self, flags: argparse.Namespace, settings: Settings, sources: Sources) -> None:
+        self._flags, self._settings, self._sources = flags, settings, sources
+        self._rules = checked_rules(parse_rules(flags.rules, flags.komi)) if flags.rules else None
+        from_config = settings["maxVisits"] if settings.is_given("maxVisits") else None
+        self._budget = Budget(flags.visits or (None if flags.time else from_config), flags.time)
+        self._kinds = ("sgf", *["json"] * flags.json, "html")
+        self._model = chosen_network(flags.model, settings)
+        self._network = read_whole_network(self._model)
+        self._network_digest = marks.digest(self._network)
+        self._paths: dict[Task, dict[str, Path]] = {}
+        self._place = ""
+        self.reviewed = self.skipped = self.failed = 0
+
+    def outcomes(self) -> Generator[tuple[Task, Outcome | KatacyError], None, None]:
+        if self._flags.ray:
+            yield from review_on_ray(self._flags.ray, self._network, self._settings, self._tasks())
+            return
+        options = BackendOptions.of(self._settings, self._settings["numSearchThreads"])
+        backend = load_backend(self._model, options, content=self._network)
+        reviewer = Reviewer(backend, self._settings)
+        for task in self._tasks():
+            yield task, reviewer.review(task, partial(self._show, task))
+
+    def save(self, task: Task, outcome: Outcome | KatacyError) -> None:
+        show_progress()
+        paths = self._paths.pop(task)
+        try:
+            if isinstance(outcome, KatacyError):
+                raise outcome
+            print(f"{task.name}\n{outcome.summary}")
+            self._check_free(paths.values())
+            for kind, path in paths.items():
+                write_whole(path, outcome.contents[kind])
+        except KatacyError as fault:
+            self._fail(fault)
+        else:
+            self.reviewed += 1
+            print(f"  Open {paths['html']} in a browser, or {paths['sgf'].name} in a Go program")
+
+    def _tasks(self) -> Iterator[Task]:
+        for number, record, base in self._sources.games():
+            self._place = f"{number} of {len(self._sources)}: " * (len(self._sources) > 1)
+            try:
+                if isinstance(record, KatacyError):
+                    raise record
+                task = self._task(record, base)
+            except KatacyError as fault:
+                self._fail(fault)
+                continue
+            if task:
+                show_progress(f"{self._place}{task.name}")
+                yield task
+
+    def _task(self, record: Record, base: Path) -> Task | None:
+        rules, sgf = record.usual_rules(self._rules, self._flags.komi), format_tree(record.root)
+        premises = (
+            sgf,
+            rules,
+            self._budget,
+            self._network_digest,
+            sorted(self._settings.given.items()),
+        )
+        job = marks.digest(repr(premises).encode("utf-8", "replace"))
+        paths = {kind: Path(f"{base}.{kind}") for kind in self._kinds}
+        show_progress()
+        if not self._flags.force and all(marks.job_of(path) == job for path in paths.values()):
+            print(f"{record.name} was reviewed before: see {paths['html']}")
+            self.skipped += 1
+            return None
+        record.game(rules=checked_rules(rules), prevent_cleanup=True)  # An illegal move shows now.
+        self._check_free(paths.values())
+        make_folder(base.parent)
+        if not os.access(base.parent, os.W_OK):
+            raise KatacyError(f"cannot write in {base.parent}: choose a folder with -output")
+        for notice in record.notices:
+            _log.warning("%s: %s", record.name, notice)
+        task = Task(record.name, sgf, rules, self._budget, job, self._kinds)
+        self._paths[task] = paths
+        return task
+
+    def _check_free(self, paths: Iterable[Path]) -> None:
+        for path in paths:
+            if not (self._flags.force or marks.may_replace(path)):
+                raise KatacyError(
+                    f"{path} is not as a review left it: move it, choose an -output, or add -force"
+                )
+
+    def _show(self, task: Task, share: float) -> None:
+        show_progress(f"{progress_bar(share)} {self._place}{Path(task.name).name}")
+
+    def _fail(self, fault: KatacyError) -> None:
+        show_progress()
+        _log.warning("Not reviewed: %s", fault)
+        self.failed += 1

@@ -1,0 +1,52 @@
+"""Reviews on Ray actors. Games and files travel through Ray, so no disk is shared."""
+
+from collections.abc import Generator, Iterable
+from typing import Any
+
+from katacy.command.review.reviewer import Outcome, Reviewer, Task
+from katacy.core.cluster import ray_cluster, worker_shares
+from katacy.core.errors import KatacyError
+from katacy.core.settings import Settings
+from katacy.neuralnet.load import load_backend
+from katacy.neuralnet.options import BackendOptions
+
+_RETRIES = 2
+
+
+class _Actor:
+    def __init__(self, network: bytes, settings: Settings, cores: int) -> None:
+        backend = load_backend("network", BackendOptions.of(settings, cores), content=network)
+        self._reviewer = Reviewer(backend, settings)
+
+    def review(self, task: Task) -> Outcome | KatacyError:
+        return self._reviewer.review(task)
+
+
+def review_on_ray(
+    address: str, network: bytes, settings: Settings, tasks: Iterable[Task]
+) -> Generator[tuple[Task, Outcome | KatacyError], None, None]:
+    """In the order in which they end. Ray restarts a lost worker, and gives it its game again."""
+    with ray_cluster(address) as ray:
+        count, shares = worker_shares(ray, settings["rayWorkers"])
+        kind = ray.remote(_Actor).options(max_restarts=-1, max_task_retries=_RETRIES, **shares)
+        start = ray.put(network), settings, max(shares["num_cpus"], 1)
+        calls: dict[Any, tuple[Any, Task]] = {}
+
+        def collect() -> tuple[Any, tuple[Task, Outcome | KatacyError]]:
+            (call,), _ = ray.wait(list(calls))
+            actor, task = calls.pop(call)
+            try:
+                return actor, (task, ray.get(call))
+            except ray.exceptions.RayError as fault:
+                cause = str(fault).strip().splitlines()[-1][:200]
+                remedy = "install this version of katacy on every node"
+                failure = KatacyError(f"a Ray worker failed on {task.name} ({cause}): {remedy}")
+                return actor, (task, failure)
+
+        for task in tasks:
+            actor, result = collect() if len(calls) == count else (kind.remote(*start), None)
+            calls[actor.review.remote(task)] = actor, task
+            if result:
+                yield result
+        while calls:
+            yield collect()[1]

@@ -1,0 +1,53 @@
+import re
+
+from running import fatal_line, katacy
+
+from katacy.command.play.board import draw
+from katacy.dataio.records import read_record
+from katacy.game.game import Game
+from katacy.game.vertex import Color
+
+
+def play(lines, *flags, **options):
+    finished = katacy("play", "-visits", 5, *flags, stdin=lines.replace(";", "\n"), **options)
+    assert finished.returncode == 0, finished.stderr
+    return finished.stdout
+
+
+def test_moves_slips_hints_and_undo(tmp_path, home):
+    lines = "undo;e5;E5;Z9;what;hint;undo;a1;save my game.sgf;save;quit;b2"
+    output = play(lines, "-boardsize", 9, cwd=tmp_path)
+    for words in ("no move to undo", "E5 is on a stone", "off the 9x9", "a: ", "'my game.sgf'"):
+        assert words in output
+    moves = read_record(tmp_path / "my game.sgf").moves
+    assert moves[0] == (Color.BLACK, (0, 8)) and len(moves) == 2
+    assert "\x1b" not in output and not (home / "games").exists()
+
+
+def test_a_handicap_game_is_saved_on_leaving_and_can_go_on(tmp_path, home):
+    (mine := tmp_path / "mine.sgf").write_text("mine")
+    output = play(f"a1;save {mine}", "-boardsize", 9, "-handicap", 3)
+    assert "exists" in output and mine.read_text() == "mine"
+    (saved,) = (home / "games").iterdir()
+    game = read_record(saved).game()
+    assert (len(game.setup), game.rules.komi, game.moves[0].player) == (3, 0.5, Color.WHITE)
+    assert "Move 3. Komi 0.5" in play("quit", "-load", saved)
+
+
+def test_a_game_ends_by_passes_or_resignation_and_undo_reopens_it(tmp_path, home):
+    walls = "(;SZ[5]KM[0.5]RU[Chinese]AB[ca:ce][ab:bb][ad:bd]AW[da:de][eb][ed];W[])"
+    (record := tmp_path / "end.sgf").write_text(walls)
+    output = play("pass;a1;undo;resign;undo;score", "-load", record)
+    assert re.findall(r"result is (\S+)\.", output) == ["B+4.5", "W+R"]
+    assert output.count("The game is over") == 1 and "About B+" in output
+    assert "handicap on 7x7" in fatal_line(katacy("play", "-boardsize", 7, "-handicap", 9))
+
+
+def test_the_coloured_board_is_the_plain_one_painted():
+    game = Game(9)
+    game.play(Color.BLACK, (8, 2))
+    plain, painted = (draw(game, {(0, 0): "a"}, color=color) for color in (False, True))
+    assert "  7 . . + . . . + .(X)7" in plain and "  9 a ." in plain
+    bare = re.sub(r"\x1b\[[\d;]*m", "", painted).replace("●", "X").replace("·", ".")
+    assert [line.rstrip() for line in bare.splitlines()] == plain.splitlines()
+    assert len(set(map(len, bare.splitlines()))) == 1
