@@ -3,12 +3,14 @@
 import os
 import sys
 import sysconfig
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.errors import CCompilerError, ExecError, PlatformError
 
 DIRECTIVES = {
     "language_level": 3,
@@ -35,10 +37,27 @@ X86_SETS = {
 ARM_SETS = {"neon": ("WITH_NEON", "-fno-schedule-insns" if sys.platform == "linux" else "", "")}
 CPU = Path("kernels/cpu")
 HEADERS = sorted(path.as_posix() for path in CPU.rglob("*.h"))
+COMPILER_REMEDIES = {
+    "darwin": "xcode-select --install",
+    "win32": 'install "Build Tools for Visual Studio", with "Desktop development with C++"',
+    "linux": "sudo apt install g++ python3-dev (or sudo dnf install gcc-c++ python3-devel)",
+}
 
 
 class BuildExtensions(build_ext):
     """Links the CPU extension with one build of the kernels for each instruction set."""
+
+    def build_extensions(self) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            (source := Path(folder, "probe.cpp")).write_text(
+                "#include <Python.h>\n#include <optional>\nstd::optional<int> probe;\n"
+            )
+            try:
+                self.compiler.compile([str(source)], folder, extra_postargs=FLAGS)
+            except (CCompilerError, ExecError, PlatformError, OSError):
+                remedy = COMPILER_REMEDIES.get(sys.platform, "install them")
+                sys.exit(f"katacy needs a C++17 compiler and Python's headers to build: {remedy}")
+        super().build_extensions()
 
     def build_extension(self, extension: Extension) -> None:
         if extension.name == "katacy.kernels.cpu.binding":
@@ -93,7 +112,7 @@ KERNELS = [f"katacy.kernels.{name}" for name in ("cpu", "opencl", "triton")]
 setup(
     packages=[*PACKAGES, *OUTSIDE, *KERNELS],
     package_dir=OUTSIDE,
-    package_data={"": ["*.pyi", "*.cfg", "*.cl", "py.typed"]},
+    package_data={"": ["*.pyi", "*.cfg", "*.cl", "*.bin.gz", "*.sgf", "page.*", "py.typed"]},
     include_package_data=False,
     ext_modules=cythonize(
         [cpu_extension(), *engine_extensions()], build_dir="build", compiler_directives=DIRECTIVES
