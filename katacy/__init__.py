@@ -4,6 +4,7 @@ The names in `__all__` are the Python API. Every other module is internal.
 """
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from katacy.core.errors import KatacyError
@@ -18,6 +19,12 @@ __all__ = [
     "Position",
     "__version__",
 ]
+
+if find_spec("katacy.core.sync") is None:
+    raise ImportError(
+        f"Python found katacy's unbuilt source in {__path__[0]} before any installed copy:"
+        " start it in another folder than the clone"
+    )
 
 if TYPE_CHECKING:
     from katacy.api import Analysis, Candidate, Engine, Evaluations, Position

@@ -20,8 +20,9 @@ def fatal_line(finished):
     """The one line of a run that must have failed."""
     assert finished.returncode not in (0, 1)
     assert "Traceback" not in finished.stderr
-    (line,) = (line for line in finished.stderr.splitlines() if "exception" in line)
-    assert line.startswith("Uncaught exception: ")
+    is_for_client = {"gtp", "analysis", "benchmark"}.intersection(finished.args)
+    prefix = "Uncaught exception: " if is_for_client else "Error: "
+    (line,) = (line for line in finished.stderr.splitlines() if line.startswith(prefix))
     return line
 
 

@@ -2,20 +2,21 @@
 
 import os
 import warnings
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from itertools import chain
+from itertools import chain, tee
 from pathlib import Path
 from typing import Self
 
-from katacy.api.position import Position, game_of
+import numpy as np
+
+from katacy.api.position import Position, game_of, position_of
 from katacy.api.results import Analysis, Evaluations, analysis_of, evaluations_of
 from katacy.core.config import load_settings
 from katacy.core.errors import KatacyError
 from katacy.core.settings import SECTIONS, Settings, find_setting
 from katacy.dataio.records import read_record
-from katacy.game.game import Game
 from katacy.neuralnet.catalog import STARTER, STARTER_HINT, default_network, find_network
 from katacy.neuralnet.evaluation import Evaluation
 from katacy.neuralnet.evaluator import Evaluator
@@ -45,8 +46,12 @@ class Engine:
         for setting in filter(None, map(find_setting, settings)):
             if setting in SECTIONS["Rules"]:
                 raise KatacyError(f"{setting.name} is no setting here: give rules to each Position")
-        from_file, notices = load_settings([] if config is None else [Path(config)])
-        self._settings = from_file.updated(settings).with_defaults(ANALYSIS_DEFAULTS)
+        from_file, notices = load_settings(
+            [] if config is None else [Path(os.path.expanduser(config))]
+        )
+        if ignored := [row.name for row in SECTIONS["Rules"] if from_file.is_given(row.name)]:
+            notices.append(f"Ignoring {', '.join(ignored)}: each Position has its own rules")
+        self._settings = from_file.updated(_plain(settings)).with_defaults(ANALYSIS_DEFAULTS)
         if profile := self._settings["humanSLProfile"]:
             parse_profile(profile)
         path = default_network(self._settings["backend"]) if model is None else find_network(model)
@@ -100,14 +105,14 @@ class Engine:
 
         Results come in order, while a few later positions are being searched.
         """
-        games: Iterable[Game]
+        positions: Iterable[Position]
         if isinstance(game, str | os.PathLike):
             record = read_record(Path(os.path.expanduser(game)))
-            games = record.games(record.usual_rules())
+            numbered = enumerate(record.games(record.usual_rules()))
+            positions = (position_of(one.copy(), number) for number, one in numbered)
         else:
-            games = map(game_of, game.history() if isinstance(game, Position) else game)
-        limits = self._limits(visits, seconds)
-        return _analyses(self._evaluator, games, self._settings, limits)
+            positions = game.history() if isinstance(game, Position) else game
+        return _analyses(self._evaluator, positions, self._settings, self._limits(visits, seconds))
 
     def close(self) -> None:
         """Free the network and its cache, once the work under way has ended."""
@@ -127,13 +132,18 @@ class Engine:
 
     def _limits(self, visits: int | None, seconds: float | None) -> Limits:
         if visits is not None or seconds is not None:
-            return Limits.of(Settings({"maxVisits": visits, "maxTime": seconds}))
+            return Limits.of(Settings(_plain({"maxVisits": visits, "maxTime": seconds})))
         return Limits.of(self._settings) if is_limited(self._settings) else Limits(DEFAULT_VISITS)
 
 
 def _analyses(
-    evaluator: Evaluator, games: Iterable[Game], settings: Settings, limits: Limits
+    evaluator: Evaluator, positions: Iterable[Position], settings: Settings, limits: Limits
 ) -> Generator[Analysis, None, None]:
-    with closing(search_each(evaluator, games, settings, limits)) as results:
-        for game, found in results:
-            yield analysis_of(game, found)
+    searched, reported = tee(positions)
+    with closing(search_each(evaluator, map(game_of, searched), settings, limits)) as results:
+        for (_, found), position in zip(results, reported, strict=True):
+            yield analysis_of(position, found)
+
+
+def _plain(values: Mapping[str, object]) -> dict[str, object]:
+    return {key: v.item() if isinstance(v, np.generic) else v for key, v in values.items()}

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from katacy.api.drawing import draw_svg
-from katacy.api.position import Position, game_of, position_of
-from katacy.game.game import Game
+from katacy.api.position import Position, game_of
 from katacy.game.vertex import Color, format_vertex, parse_vertex
 from katacy.neuralnet.evaluation import Evaluation
 from katacy.search import analysis as internal
@@ -83,9 +82,8 @@ def evaluations_of(found: Sequence[Evaluation], width: int, height: int) -> Eval
     )
 
 
-def analysis_of(game: Game, found: internal.Analysis) -> Analysis:
-    """It takes `game` over."""
-    sign = 1 if found.player == Color.BLACK else -1
+def analysis_of(position: Position, found: internal.Analysis) -> Analysis:
+    game, sign = game_of(position), 1 if found.player == Color.BLACK else -1
 
     def for_black(values: internal.Values) -> dict[str, float]:
         winrate = 0.5 + sign * (values.winrate - 0.5)
@@ -103,7 +101,7 @@ def analysis_of(game: Game, found: internal.Analysis) -> Analysis:
     )
     assert found.ownership is not None
     return Analysis(
-        position=position_of(game),
+        position=position,
         visits=found.root.visits,
         black_ownership=found.ownership * np.float32(sign),
         candidates=candidates,

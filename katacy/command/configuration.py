@@ -1,12 +1,10 @@
 """From flags to checked settings and rules. It imports nothing slow, such as NumPy."""
 
 import logging
-import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from katacy import configs as shipped_configs
 from katacy.core.config import load_settings
 from katacy.core.errors import KatacyError
 from katacy.core.log import start_logging
@@ -36,18 +34,11 @@ CHECKS: dict[str, Callable[[Any], object]] = {
 
 def read_settings(configs: Iterable[Path], overrides: Iterable[str]) -> Settings:
     """Read the settings, start the log that they describe, and give the notices."""
-    settings, notices = load_settings(map(_found, configs), overrides, CHECKS)
+    settings, notices = load_settings(configs, overrides, CHECKS)
     start_logging(settings)
     for notice in notices:
         _log.warning("%s", notice)
     return settings
-
-
-def _found(path: Path) -> Path:
-    """A bare name that is no file here may be one of the configs that come with katacy."""
-    shipped = Path(shipped_configs.__file__).with_name(f"{path.stem or '_'}.cfg")
-    is_bare = str(path) == path.stem and not os.path.isfile(path)
-    return shipped if is_bare and os.path.isfile(shipped) else path
 
 
 def changed(settings: Settings, changes: Mapping[str, object]) -> Settings:

@@ -12,6 +12,7 @@ from katacy.core.errors import KatacyError
 
 FATAL_STATUS = 2
 """Clients take 0 and 1 for an ordinary end."""
+_RUN_BY_CLIENTS = ("gtp", "analysis", "benchmark")
 
 
 def exit_now(status: int) -> NoReturn:
@@ -28,12 +29,14 @@ def end_on_sigterm() -> None:
 
 
 def interrupt_on_sigterm() -> None:
-    """For a command that has work to save, as after Ctrl-C."""
+    """For a command that has work to save, as after Ctrl-C. A closed terminal counts too."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup's.
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
 
 
 def fail(fault: BaseException) -> NoReturn:
-    """Report a fatal fault in the one line that KataGo's clients show, and exit."""
+    """Report a fatal fault in one line, which KataGo's clients know by its start, and exit."""
     if isinstance(fault, KatacyError):
         cause = str(fault)
     elif isinstance(fault, MemoryError):
@@ -43,5 +46,7 @@ def fail(fault: BaseException) -> NoReturn:
         place = f"{os.path.basename(frame.filename)}:{frame.lineno}"
         cause = f"{type(fault).__name__}: {fault} at {place}. This is a bug: please report it"
     # Before logging starts, Python's fallback handler writes the bare line to stderr.
-    logging.getLogger(__name__).critical("Uncaught exception: %s", " ".join(cause.splitlines()))
+    is_for_client = "".join(sys.argv[1:2]).lower() in _RUN_BY_CLIENTS
+    prefix = "Uncaught exception" if is_for_client else "Error"
+    logging.getLogger(__name__).critical("%s: %s", prefix, " ".join(cause.splitlines()))
     exit_now(FATAL_STATUS)

@@ -3,12 +3,14 @@
 import shutil
 import sys
 
+from katacy.core.files import printable
+
 
 def show_progress(text: str = "") -> None:
     """Replace the line. With no text, clear it for ordinary output."""
     if sys.stderr.isatty():
         width = shutil.get_terminal_size().columns - 1
-        print("\r" + text[:width].ljust(width), end="\r", file=sys.stderr, flush=True)
+        print("\r" + printable(text[:width]).ljust(width), end="\r", file=sys.stderr, flush=True)
 
 
 def progress_bar(share: float, width: int = 24) -> str:

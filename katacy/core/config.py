@@ -1,11 +1,13 @@
 """Reads KataGo's config files and `-override-config` into Settings."""
 
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from katacy import configs as shipped_configs
 from katacy.core import katago_keys
 from katacy.core.errors import KatacyError
 from katacy.core.files import is_undecoded, read_lines
@@ -44,7 +46,7 @@ def load_settings(
     The last value of a setting wins, under whichever name, and overrides follow all files.
     `checks` holds, by setting, parsers from outside this package that raise KatacyError.
     """
-    entries = [entry for path in paths for entry in _file_entries(path, (), [])]
+    entries = [entry for path in paths for entry in _file_entries(_found(path), (), [])]
     entries += [entry for text in overrides for entry in _override_entries(text)]
     chosen: dict[str, Entry] = {}
     unused: dict[str, Entry] = {}
@@ -89,6 +91,13 @@ def _notice(entry: Entry) -> str:
     if katago_keys.is_unsupported(entry.key):
         return f"Ignoring {entry.key}, which katacy does not support, at {entry.place}"
     return f"Ignoring {describe_unknown(entry.key)} at {entry.place}"
+
+
+def _found(path: Path) -> Path:
+    """A bare name that is no file here may be one of the configs that come with katacy."""
+    shipped = Path(shipped_configs.__file__).with_name(f"{path.stem or '_'}.cfg")
+    is_bare = str(path) == path.stem and not os.path.isfile(path)
+    return shipped if is_bare and os.path.isfile(shipped) else path
 
 
 def _file_entries(path: Path, parents: tuple[Path, ...], read: list[Path]) -> Iterator[Entry]:

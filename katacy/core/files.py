@@ -55,6 +55,11 @@ def is_undecoded(text: str) -> bool:
     return any("\udc80" <= letter <= "\udcff" for letter in text)
 
 
+def printable(text: object) -> str:
+    """Without the codes by which a name could command a terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(text))
+
+
 def reason(fault: Exception) -> str:
     """Why a file operation failed, in a few words."""
     return (getattr(fault, "strerror", None) or "").lower() or str(fault)
@@ -69,7 +74,7 @@ def write_whole(path: Path, content: str | bytes) -> None:
 @contextmanager
 def writing_whole(path: Path) -> Iterator[BinaryIO]:
     """A draft, which replaces `path` once all of it is on the disk. Raises KatacyError."""
-    draft = path.parent / f".{path.name[:100]}.{os.getpid()}.part"
+    draft = path.parent / f".{path.name[:50]}.{os.getpid()}.part"
     try:
         try:
             with draft.open("wb") as file:

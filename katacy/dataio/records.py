@@ -89,8 +89,8 @@ class Record:
 
     def usual_rules(self, rules: Rules | None = None, komi: float | None = None) -> Rules:
         """Each part as given, or else the record's. Its komi hints at rules that it leaves out."""
-        komi = self.komi if komi is None else komi
-        rules = rules or self.rules or NAMED_RULES["Japanese" if komi in (5.5, 6.5) else "Chinese"]
+        guess = NAMED_RULES["Japanese" if self.komi in (5.5, 6.5) else "Chinese"]
+        rules, komi = rules or self.rules or guess, self.komi if komi is None else komi
         return rules if komi is None else rules.with_komi(komi)
 
     @property

@@ -14,7 +14,7 @@ STRONGEST_API = "https://katagotraining.org/api/networks/get_strongest/"
 
 _KATA1 = "https://media.katagotraining.org/uploaded/networks/models/kata1"
 _RELEASES = "https://github.com/lightvector/KataGo/releases/download"
-_KATA1_NAME = re.compile(r"kata1-[a-z0-9-]{1,100}")
+_KATA1_NAME = re.compile(r"kata1-[A-Za-z0-9-]{1,100}")
 _SUFFIX = ".bin.gz"
 
 
@@ -28,10 +28,12 @@ class Listing:
     """The address of its folder. Empty, for the one that STRONGEST_API names."""
     summary: str = ""
     sha256: str | None = None
+    suffix: str = _SUFFIX
+    """On the site. Some older networks are text."""
 
     @property
     def url(self) -> str:
-        return f"{self.site}/{self.name}{_SUFFIX}"
+        return f"{self.site}/{self.name}{self.suffix}"
 
     @property
     def path(self) -> Path:
@@ -80,14 +82,16 @@ def networks_folder() -> Path:
 
 def find_listing(name: str) -> Listing | None:
     """By its short or full name. Any network of the kata1 run has one."""
-    name = name.lower().removesuffix(_SUFFIX)
-    listed = next((one for one in LISTINGS if name in (one.short, one.name)), None)
-    return listed or (Listing(name, name, _KATA1) if _KATA1_NAME.fullmatch(name) else None)
+    suffix = ".txt.gz" if name.endswith(".txt.gz") else _SUFFIX
+    name = name.removesuffix(suffix)
+    if listed := [one for one in LISTINGS if name.lower() in (one.short, one.name)]:
+        return listed[0]
+    return Listing(name, name, _KATA1, suffix=suffix) if _KATA1_NAME.fullmatch(name) else None
 
 
 def find_network(name: str | os.PathLike[str]) -> Path:
     """What `-model` means by a path or a name. Raises KatacyError for one not yet downloaded."""
-    text = os.fspath(name)
+    text = os.path.expanduser(name)
     if os.path.lexists(text):
         return Path(text)
     if text.lower() == "starter":

@@ -1,3 +1,4 @@
+import pickle
 import signal
 import subprocess
 import sys
@@ -53,7 +54,9 @@ def test_history_and_sgf_give_the_same_game_back(tmp_path_factory, choices):
         line.append(line[-1].play(legal[choice % len(legal)]))
     (path := tmp_path_factory.getbasetemp() / "api.sgf").write_text(line[-1].sgf())
     for count, (wanted, got) in enumerate(zip(line, line[-1].history(), strict=True)):
-        for same in (got, Position.load(path, count)):
+        copies = pickle.loads(pickle.dumps(got)), line[0].play(*wanted.moves)
+        for same in (got, Position.load(path, count), Position.from_sgf(got.sgf()), *copies):
+            assert same == wanted and hash(same) == hash(wanted) and same != wanted.play("pass")
             assert (same.moves, same.player) == (wanted.moves, wanted.player)
             assert (same.stones() == wanted.stones()).all()
 
@@ -62,7 +65,9 @@ def test_history_and_sgf_give_the_same_game_back(tmp_path_factory, choices):
     ("action", "words"),
     [
         (lambda e: Position(26), "sides are from"),
-        (lambda e: Position("9"), "size is a number"),
+        (lambda e: Position("9"), "whole numbers"),
+        (lambda e: Position(komi="6.5"), "komi is a number"),
+        (lambda e: Position.from_sgf("(;B[aa])", 2), "1 moves"),
         (lambda e: Position(9).play("E5", "E5"), "on a stone"),
         (lambda e: Position(9, white="A2 B1").play("A1"), "suicide"),
         (lambda e: Position(9).play((1, 1)), "give text"),
@@ -118,6 +123,14 @@ def test_a_game_is_analysed_in_order_from_any_source(engine, tmp_path):
         for found in pool.map(lambda one: list(engine.analyze(one, visits=1)), sources):
             assert [one.position.moves for one in found] == [end.moves[:n] for n in range(13)]
             assert all(one.candidates for one in found)
+
+
+def test_moves_are_counted_across_a_setup(engine, tmp_path):
+    (path := tmp_path / "g.sgf").write_text("(;SZ[7];B[aa];AW[bb];W[cc];B[dd])")
+    found = list(engine.analyze(path, visits=np.int64(2)))
+    assert [one.position.move_number for one in found] == [0, 1, 2, 3]
+    assert [one.position for one in found[1:]] == list(Position.load(path).history())
+    assert pickle.loads(pickle.dumps(found[2])).position == found[2].position
 
 
 def test_leaving_an_analysis_stops_its_searches(engine):

@@ -173,6 +173,8 @@ def test_the_addresses_are_the_published_ones():
     releases = "https://github.com/lightvector/KataGo/releases/download"
     assert catalog.find_listing("b10").url == f"{releases}/v1.17.1/b10c384h6nbttflrs.bin.gz"
     assert catalog.find_listing("human").url == f"{releases}/v1.15.0/b18c384nbt-humanv0.bin.gz"
+    for file in ("kata1-b28c512nbt-adam-s11165M-d5387M.bin.gz", "kata1-b6c96-s1-d1.txt.gz"):
+        assert catalog.find_listing(file).url.endswith(f"/kata1/{file}")
     assert catalog.find_listing("kata1-../x") is None
 
 

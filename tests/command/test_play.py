@@ -1,6 +1,10 @@
 import re
+import signal
+import subprocess
+import sys
 
-from running import fatal_line, katacy
+import pytest
+from running import KATACY, fatal_line, katacy
 
 from katacy.command.play.board import draw
 from katacy.dataio.records import read_record
@@ -51,3 +55,28 @@ def test_the_coloured_board_is_the_plain_one_painted():
     bare = re.sub(r"\x1b\[[\d;]*m", "", painted).replace("●", "X").replace("·", ".")
     assert [line.rstrip() for line in bare.splitlines()] == plain.splitlines()
     assert len(set(map(len, bare.splitlines()))) == 1
+
+
+def test_leaving_keeps_what_was_saved_even_without_a_data_folder(tmp_path, home):
+    home.write_text("no folder")
+    play("a1;save first;undo;b1", "-boardsize", 9, cwd=tmp_path)
+    firsts = {path.name[0]: read_record(path).moves[0].vertex for path in tmp_path.glob("*.sgf")}
+    assert firsts == {"f": (0, 8), "2": (1, 8)}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("name", ["SIGHUP", "SIGTERM"])
+def test_a_signal_saves_the_game(home, name):
+    number = getattr(signal, name)
+    with subprocess.Popen(
+        [*KATACY, "play", "-visits", "2"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
+    ) as process:
+        process.stdin.write(b"d4\n")
+        process.stdin.flush()
+        next(line for line in process.stdout if b"katacy plays" in line)
+        process.send_signal(number)
+        assert process.wait(60) == 130
+    assert read_record(next((home / "games").iterdir())).move_count == 2

@@ -28,14 +28,16 @@ def test_the_blunder_is_found_looked_at_closely_and_given_a_variation(tmp_path):
     original = game.read_bytes()
     output = review(game, "-json").stdout
     assert game.read_bytes() == original
-    assert re.search(r"Black, </script>.*\n +Move 9 +pass", output) and "\x1b" not in output
+    assert (
+        re.search(r"Chinese rules, komi 7\n +Black, </script>.*\n +Move 9 +pass", output)
+        and "\x1b" not in output
+    )
     found = json.loads((tmp_path / "g.review.json").read_bytes())
     worst = max(found["moves"], key=lambda move: move["points_lost"])
     before, after = found["positions"][8:10]
     assert (worst["number"], worst["player"]) == (9, "B") and worst["winrate_lost"] > 0
-    assert worst["points_lost"] == pytest.approx(
-        before["black_lead"] - after["black_lead"], abs=0.06
-    )
+    kept = min(before["black_lead"], before["candidates"][0]["black_lead"])
+    assert worst["points_lost"] == pytest.approx(kept - after["black_lead"], abs=0.06)
     visits = [position["visits"] for position in found["positions"]]
     assert before["visits"] > min(visits) and sum(visits) <= 20 * 13 + 13
 
@@ -74,15 +76,32 @@ def test_no_file_of_the_users_is_replaced(tmp_path):
     assert "was reviewed before" not in review(game, "-komi", 5).stdout
     annotated.write_bytes(edited := annotated.read_bytes().replace(b"mine", b"my idea"))
     review(game, status=2)
+    assert annotated.read_bytes() == edited
+    write_game(annotated)
     review(game, "-force", annotated)
-    assert annotated.read_bytes() == edited and (tmp_path / "g-2.review.sgf").exists()
+    assert annotated.read_bytes() == game.read_bytes() and (tmp_path / "g-2.review.sgf").exists()
+
+
+def test_wildcards_pass_over_reviews_and_one_game_does_not_replace_anothers(tmp_path):
+    game = write_game(tmp_path / f"{'棋' * 78}.sgf")
+    review(game, "-json")
+    made = contents(tmp_path)
+    review(tmp_path / "*.sgf")
+    game.write_text("(;SZ[9];B[aa])")
+    assert "another game" in review(game, status=2).stderr
+    write_game(game)
+    assert contents(tmp_path) == made
+    review(game, "-komi", 3)
+    assert json.loads(next(tmp_path.glob("*.json")).read_bytes())["komi"] == 3
 
 
 def test_moves_around_a_setup_or_out_of_turn_are_not_blamed(tmp_path):
     (game := tmp_path / "g.sgf").write_text("(;SZ[9];B[aa];AW[ee][cc][gg];W[ai];W[gc];B[cg])")
     review(game, "-json")
     moves = json.loads((tmp_path / "g.review.json").read_bytes())["moves"]
-    assert [move["points_lost"] for move in moves[:2]] == [0, 0]
+    assert [move["points_lost"] is None for move in moves] == [True, True, False, False]
+    (game := tmp_path / "h.sgf").write_text("(;SZ[9]HA[2];B[aa];B[ab])")
+    assert "lost" not in review(game).stdout
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,8 @@ def run(arguments: list[str]) -> None:
     name = parser.read(arguments).name
     if name is None:
         return _print_listings()
+    if name.lower() == "starter":
+        return print("The starter is built in: use it with -model starter")
     if (listing := catalog.find_listing(name)) is None:
         names = [one.short for one in catalog.LISTINGS]
         nearest = difflib.get_close_matches(name[:100].lower(), names, n=1)
@@ -84,7 +86,8 @@ def _fetch_checked(url: str, sha256: str | None, draft: Path) -> None:
         if not (flaw := _flaw(draft, sha256)):
             return
         draft.unlink()
-    raise KatacyError(f"{url} arrived, but {flaw}: nothing was kept; try again, or check the proxy")
+    remedy = "upgrade katacy" if "too new" in str(flaw) else "try again, or check the proxy"
+    raise KatacyError(f"{url} arrived, but {flaw}: nothing was kept; {remedy}")
 
 
 def _flaw(path: Path, sha256: str | None) -> str | None:

@@ -6,12 +6,13 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from katacy.command.configuration import read_settings, rules_of
+from katacy.command.configuration import chosen_network, read_settings, rules_of
 from katacy.command.ending import interrupt_on_sigterm
 from katacy.command.flags import FlagParser, ranged
 from katacy.command.models import Models
 from katacy.command.play.table import Table
 from katacy.command.startup import new_game
+from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
 from katacy.dataio.records import read_record
 from katacy.game.game import Game
@@ -27,13 +28,17 @@ _SECONDS = 1.0
 
 def run(arguments: list[str]) -> None:
     flags = _parser().read(arguments)
+    if sys.stdin is None:
+        raise KatacyError("there is no input to read moves from: run it in a terminal")
     settings = read_settings(flags.config, flags.override_config)
     if flags.visits or flags.time or not is_limited(settings):
         seconds = flags.time or (None if flags.visits else _SECONDS)
         settings = settings.updated({"maxVisits": flags.visits, "maxTime": seconds})
     game = _game(flags, settings)
     user = parse_color(flags.color) if flags.color else game.player if flags.load else Color.BLACK
-    evaluator = Models.load(flags.model, flags.human_model, settings).evaluator
+    quiet = settings.with_defaults({"startupPrintMessageToStderr": False})
+    model = chosen_network(flags.model, settings)
+    evaluator = Models.load(model, flags.human_model, quiet).evaluator
     game = game.assuming_suicide(assumes_suicide(evaluator.backend.info, settings))
     table = Table(game, user, Bot(evaluator), settings)
     if isinstance(sys.stdin, io.TextIOWrapper):
@@ -45,8 +50,7 @@ def run(arguments: list[str]) -> None:
     try:
         table.play()
     finally:
-        if not table.is_saved:
-            table.save()
+        table.keep()
 
 
 def _parser() -> FlagParser:
@@ -67,6 +71,8 @@ def _parser() -> FlagParser:
 def _game(flags: argparse.Namespace, settings: Settings) -> Game:
     rules = checked_rules(parse_rules(flags.rules)) if flags.rules else None
     if flags.load:
+        if flags.boardsize or flags.handicap:
+            raise KatacyError("-load takes the record's board: leave out -boardsize and -handicap")
         record = read_record(flags.load)
         return record.game(rules=record.usual_rules(rules, flags.komi), prevent_cleanup=True)
     rules, side = rules or rules_of(settings), flags.boardsize or settings["defaultBoardSize"]

@@ -4,6 +4,7 @@ import os
 import shlex
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -51,7 +52,7 @@ class Table:
                 return None
             try:
                 if word == "save":
-                    self.save(rest.strip().strip("\"'"))
+                    self._save(rest.strip().strip("\"'"))
                 elif word in self._commands:
                     self._commands[word]()
                 elif word:
@@ -59,19 +60,31 @@ class Table:
             except KatacyError as fault:
                 print(fault)
 
-    def save(self, name: str = "") -> None:
+    def keep(self) -> None:
+        """Put a game with unsaved moves in a new file, or failing that on the screen."""
+        if self._saved == self._sgf() or all(who != self._user for who, _ in self._game.moves):
+            return
+        for folder in (data_folder() / "games", Path()):
+            with suppress(KatacyError):
+                return self._write(_new_file(folder))
+        print(f"The game could not be saved, so here it is:\n{self._sgf()}")
+
+    def _save(self, name: str) -> None:
         """With no name, where it was saved before, or else in the user's folder."""
-        path = Path(os.path.expanduser(name)) if name else self._file or _new_file()
+        if name:
+            path = Path(os.path.expanduser(name + ".sgf" * (not name.lower().endswith(".sgf"))))
+        else:
+            path = self._file or _new_file(data_folder() / "games")
         if path != self._file and os.path.lexists(path):
             raise KatacyError(f"{path} exists: choose another name")
+        self._write(path)
+
+    def _write(self, path: Path) -> None:
         write_whole(path, text := self._sgf())
         self._file, self._saved = path, text
         quoted = f'"{path}"' if os.name == "nt" else shlex.quote(str(path))
-        print(f"Saved. To review it: katacy review {quoted}")
-
-    @property
-    def is_saved(self) -> bool:
-        return self._saved == self._sgf() or all(who != self._user for who, _ in self._game.moves)
+        with suppress(OSError):  # The terminal may have been closed.
+            print(f"Saved. To review it: katacy review {quoted}")
 
     def _sgf(self) -> str:
         names = {f"P{self._user.letter}": "You", f"P{self._user.opponent.letter}": "katacy"}
@@ -134,7 +147,7 @@ class Table:
         hints = list(zip(_HINTS, best, strict=False))
         self._show({one.move: letter for letter, one in hints})
         for letter, one in hints:
-            values = f"you win {one.values.winrate:.0%}, by {one.values.lead:+.1f} points"
+            values = f"win rate {one.values.winrate:.0%}, lead {one.values.lead:+.1f}"
             print(f"{letter}: {self._name(one.move)}, {values}")
 
     def _score(self) -> None:
@@ -155,7 +168,7 @@ class Table:
         return format_vertex(move, self._game.height)
 
 
-def _new_file() -> Path:
-    make_folder(folder := data_folder() / "games")
+def _new_file(folder: Path) -> Path:
+    make_folder(folder)
     paths = (folder / f"{time.strftime('%Y-%m-%d')}-{number}.sgf" for number in count(1))
     return next(path for path in paths if not os.path.lexists(path))

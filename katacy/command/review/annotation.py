@@ -25,11 +25,12 @@ def annotated_sgf(review: Review, mark: str) -> str:
     root.set("KCRV", mark)
     rules = review.rules
     _comment(root, f"Reviewed with {review.network}, {rules.name()} rules, komi {rules.komi:g}.")
-    for judgment, (parent, node) in zip(review.judgments(), list(move_nodes(root)), strict=True):
-        after = review.verdicts[judgment.number]
+    mistakes = {one.number: one for one in review.judgments() if one.points_lost >= MISTAKE_POINTS}
+    for number, (parent, node) in enumerate(list(move_nodes(root)), 1):
+        after = review.verdicts[number]
         text = f"Black {after.black_winrate:.0%}, {lead_text(after.black_lead)}."
         node.set("SBKV", f"{100 * after.black_winrate:.1f}")  # Sabaki draws its graph from this.
-        if judgment.points_lost >= MISTAKE_POINTS:
+        if judgment := mistakes.get(number):
             text += f" {judgment.move} lost {judgment.points_lost} points;"
             text += f" {judgment.best.move} was better."
             if _MOVE_MARKS.isdisjoint(node.properties):

@@ -1,12 +1,14 @@
 """What the searches say of a game, and which of its moves were mistakes."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from katacy.api.results import Analysis, Candidate
+from katacy.core.files import printable
 from katacy.dataio.records import Record
 from katacy.game.rules import Rules
 from katacy.game.vertex import Color, format_vertex
@@ -58,20 +60,26 @@ class Review:
     """Before each move, and after the last."""
 
     def judgments(self) -> list[Judgment]:
-        """A move loses what the lead falls by, unless it is the search's own choice."""
-        judgments = []
-        for number, (player, vertex) in enumerate(self.record.moves, 1):
+        """A move loses what the lead falls by, and at most what the best move would have kept.
+
+        Handicap stones are not judged, nor are moves that the opponent does not answer.
+        """
+        judgments, moves = [], self.record.moves
+        opening = len(list(takewhile(lambda move: move.player == Color.BLACK, moves)))
+        for number, (player, vertex) in enumerate(moves, 1):
+            if number in self.record.interruptions or number == opening > 1:
+                continue
             before, after = self.verdicts[number - 1 : number + 1]
             move, best = format_vertex(vertex, self.record.height), before.candidates[0]
-            is_comparable = move != best.move and number not in self.record.interruptions
-            sign = (1 if player == Color.BLACK else -1) * is_comparable
-            points = max(0.0, round(sign * (before.black_lead - after.black_lead), 1))
-            winrate = max(0.0, round(sign * (before.black_winrate - after.black_winrate), 3))
-            judgments.append(Judgment(number, player, move, best, points, winrate))
+            sign = (1 if player == Color.BLACK else -1) * (move != best.move)
+            points = min(sign * (one.black_lead - after.black_lead) for one in (before, best))
+            rate = min(sign * (one.black_winrate - after.black_winrate) for one in (before, best))
+            losses = max(0.0, round(points, 1)), max(0.0, round(rate, 3))
+            judgments.append(Judgment(number, player, move, best, *losses))
         return judgments
 
     def costliest(self, player: Color) -> list[Judgment]:
-        """All that player's moves, by points lost."""
+        """That player's judged moves, by points lost."""
         own = [one for one in self.judgments() if one.player == player]
         return sorted(own, key=lambda one: -one.points_lost)
 
@@ -81,9 +89,7 @@ class Review:
         return (name or player.name.title()) + f" ({rank})" * bool(rank)
 
     def fact(self, key: str) -> str:
-        """Without the codes by which a record could command a terminal."""
-        text = (self.record.root.get(key) or "")[:200]
-        return " ".join("".join(one if one.isprintable() else " " for one in text).split())
+        return " ".join(printable((self.record.root.get(key) or "")[:200]).split())
 
 
 def lead_text(black_lead: float) -> str:

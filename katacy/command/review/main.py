@@ -18,7 +18,7 @@ from katacy.command.review.sources import EXAMPLE, Sources
 from katacy.command.review.spreading import review_on_ray
 from katacy.command.review.study import DEFAULT_SECONDS, Budget
 from katacy.core.errors import KatacyError
-from katacy.core.files import write_whole
+from katacy.core.files import printable, write_whole
 from katacy.core.folders import make_folder
 from katacy.core.settings import Settings
 from katacy.dataio.records import Record
@@ -47,7 +47,7 @@ def run(arguments: list[str]) -> None:
                 batch.save(task, outcome)
     except KeyboardInterrupt:
         show_progress()
-        print("Interrupted. The same command goes on with the games that are left.")
+        print("Interrupted. A new run without -force skips the games that are done.")
         raise
     if batch.reviewed + batch.skipped + batch.failed > 1:
         print(f"{batch.reviewed} reviewed, {batch.skipped} done before, {batch.failed} failed")
@@ -80,7 +80,6 @@ class _Batch:
         self._rules = checked_rules(parse_rules(flags.rules, flags.komi)) if flags.rules else None
         from_config = settings["maxVisits"] if settings.is_given("maxVisits") else None
         self._budget = Budget(flags.visits or (None if flags.time else from_config), flags.time)
-        self._kinds = ("sgf", *["json"] * flags.json, "html")
         self._model = chosen_network(flags.model, settings)
         self._network = read_whole_network(self._model)
         self._network_digest = marks.digest(self._network)
@@ -104,15 +103,17 @@ class _Batch:
         try:
             if isinstance(outcome, KatacyError):
                 raise outcome
-            print(f"{task.name}\n{outcome.summary}")
-            self._check_free(paths.values())
+            name = "The example game" if task.name == str(EXAMPLE) else printable(task.name)
+            print(f"{name}\n{outcome.summary}")
+            self._check_free(paths.values(), task.job)
             for kind, path in paths.items():
                 write_whole(path, outcome.contents[kind])
         except KatacyError as fault:
             self._fail(fault)
         else:
             self.reviewed += 1
-            print(f"  Open {paths['html']} in a browser, or {paths['sgf'].name} in a Go program")
+            page, record = printable(paths["html"]), printable(paths["sgf"].name)
+            print(f"  Open {page} in a browser, or {record} in a Go program")
 
     def _tasks(self) -> Iterator[Task]:
         for number, record, base in self._sources.games():
@@ -130,42 +131,38 @@ class _Batch:
 
     def _task(self, record: Record, base: Path) -> Task | None:
         rules, sgf = record.usual_rules(self._rules, self._flags.komi), format_tree(record.root)
-        premises = (
-            sgf,
-            rules,
-            self._budget,
-            self._network_digest,
-            sorted(self._settings.given.items()),
-        )
-        job = marks.digest(repr(premises).encode("utf-8", "replace"))
-        paths = {kind: Path(f"{base}.{kind}") for kind in self._kinds}
+        given = sorted(self._settings.given.items())
+        job = marks.job_name(record.moves, (sgf, rules, self._budget, self._network_digest, given))
+        has_json = self._flags.json or marks.job_of(Path(f"{base}.json"))  # Keep it in step.
+        kinds = ("sgf", "json", "html") if has_json else ("sgf", "html")
+        paths = {kind: Path(f"{base}.{kind}") for kind in kinds}
         show_progress()
         if not self._flags.force and all(marks.job_of(path) == job for path in paths.values()):
-            print(f"{record.name} was reviewed before: see {paths['html']}")
+            print(printable(f"{record.name} was reviewed before: see {paths['html']}"))
             self.skipped += 1
             return None
         record.game(rules=checked_rules(rules), prevent_cleanup=True)  # An illegal move shows now.
-        self._check_free(paths.values())
+        self._check_free(paths.values(), job)
+        if os.path.lexists(paths["html"]):
+            print(printable(f"Reviewing {record.name} anew, in place of {paths['html']}"))
         make_folder(base.parent)
         if not os.access(base.parent, os.W_OK):
             raise KatacyError(f"cannot write in {base.parent}: choose a folder with -output")
         for notice in record.notices:
-            _log.warning("%s: %s", record.name, notice)
-        task = Task(record.name, sgf, rules, self._budget, job, self._kinds)
+            _log.warning("%s: %s", printable(record.name), notice)
+        task = Task(record.name, sgf, rules, self._budget, job, kinds)
         self._paths[task] = paths
         return task
 
-    def _check_free(self, paths: Iterable[Path]) -> None:
-        for path in paths:
-            if not (self._flags.force or marks.may_replace(path)):
-                raise KatacyError(
-                    f"{path} is not as a review left it: move it, choose an -output, or add -force"
-                )
+    def _check_free(self, paths: Iterable[Path], job: str) -> None:
+        for path in () if self._flags.force else paths:
+            if cause := marks.objection(path, job):
+                raise KatacyError(f"{path} {cause}: move it, choose an -output, or add -force")
 
     def _show(self, task: Task, share: float) -> None:
         show_progress(f"{progress_bar(share)} {self._place}{Path(task.name).name}")
 
     def _fail(self, fault: KatacyError) -> None:
         show_progress()
-        _log.warning("Not reviewed: %s", fault)
+        _log.warning("Not reviewed: %s", printable(fault))
         self.failed += 1

@@ -19,6 +19,12 @@ def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:_DIGITS]
 
 
+def job_name(game: object, premises: object) -> str:
+    """Half of it stands for the game, and half for all else that decides the review."""
+    parts = (digest(repr(part).encode("utf-8", "replace")) for part in (game, premises))
+    return "".join(part[: _DIGITS // 2] for part in parts)
+
+
 def blank_mark(job: str) -> str:
     """To go into a text that `seal` then completes."""
     return f"katacy-review-1-{job}-{_BLANK}"
@@ -34,13 +40,15 @@ def job_of(path: Path) -> str | None:
     return mark[1].decode() if mark else None
 
 
-def may_replace(path: Path) -> bool:
-    """Whether it is absent, or just as a review wrote it."""
+def objection(path: Path, job: str) -> str | None:
+    """Why this job may not replace the file, if it may not."""
     if not os.path.lexists(path):
-        return True
+        return None
     content = _read(path) if job_of(path) else b""
     mark = _MARK.search(content)
-    return mark is not None and mark[2].decode() == digest(_with_digest(content, _BLANK))
+    if mark is None or mark[2].decode() != digest(_with_digest(content, _BLANK)):
+        return "is not as a review left it"
+    return None if mark[1].decode().startswith(job[: _DIGITS // 2]) else "is about another game"
 
 
 def _with_digest(content: bytes, value: str) -> bytes:

@@ -132,7 +132,7 @@ function drawBoard(variation = pinned?.variation) {
       hints.push(...candidates().flatMap(hint));
       const point = pointOf(played.move);
       const ring = { fill: "none", stroke: PAINTS[grade(played.points_lost)], "stroke-width": 0.12, id: "played" };
-      if (point >= 0) hints.push(disc(point, 0.45, ring));
+      if (point >= 0 && played.points_lost !== null) hints.push(disc(point, 0.45, ring));
     }
   }
   const stone = (color, point) => [
@@ -194,6 +194,7 @@ function verdict() {
   const lost = played.points_lost;
   const action = played.move === "pass" ? "passes" : `plays ${played.move}`;
   const head = [stoneIcon(played.player), html("b", {}, `Move ${played.number}: ${SIDES[played.player]} ${action}`)];
+  if (lost === null) return [...head, ". A handicap stone, or a move that gets no answer, is not judged."];
   if (played.move === played.best) return [...head, ", katacy's choice too."];
   const best = html("b", { class: "best" }, played.best);
   if (grade(lost) === "fine") return [...head, ", a sound move. katacy's choice is ", best, "."];
@@ -217,7 +218,7 @@ function candidateRow(candidate, rank) {
 }
 
 function mistakeList(player) {
-  const own = moves.filter((move) => move.player === player);
+  const own = moves.filter((move) => move.player === player && move.points_lost !== null);
   const mean = own.reduce((sum, move) => sum + move.points_lost, 0) / (own.length || 1);
   const worst = mistakes.filter((move) => move.player === player).sort((a, b) => b.points_lost - a.points_lost);
   const row = (move) => {

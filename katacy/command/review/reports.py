@@ -13,7 +13,7 @@ import numpy as np
 from katacy.command.review.annotation import move_nodes
 from katacy.command.review.findings import BLUNDER_POINTS, MISTAKE_POINTS, Review, Verdict
 from katacy.game.handicap import star_points
-from katacy.game.vertex import Color
+from katacy.game.vertex import Color, format_vertex
 
 FORMAT_VERSION = 1
 _PRINTED_MISTAKES = 5
@@ -53,7 +53,7 @@ def as_page(review: Review, mark: str) -> str:
 
 
 def as_summary(review: Review) -> str:
-    lines = []
+    lines = [f"  {review.rules.name()} rules, komi {review.rules.komi:g}"]
     for player in Color:
         if not (moves := review.costliest(player)):
             continue
@@ -71,10 +71,19 @@ def as_summary(review: Review) -> str:
 
 
 def _content(review: Review) -> Json:
-    moves = [
-        one._asdict() | {"player": one.player.letter, "best": one.best.move}
-        for one in review.judgments()
+    moves: list[Json] = [
+        {
+            "number": number,
+            "player": player.letter,
+            "move": format_vertex(vertex, review.record.height),
+            "best": review.verdicts[number - 1].candidates[0].move,
+            "points_lost": None,
+            "winrate_lost": None,
+        }
+        for number, (player, vertex) in enumerate(review.record.moves, 1)
     ]
+    for one in review.judgments():
+        moves[one.number - 1] |= {"points_lost": one.points_lost, "winrate_lost": one.winrate_lost}
     return {
         "version": FORMAT_VERSION,
         "network": review.network,

@@ -1,10 +1,12 @@
 """Finds the games that the user has named, and chooses where each one's review goes."""
 
+import glob
 import os
 from collections.abc import Iterator, Sequence
 from itertools import chain, count
 from pathlib import Path
 
+from katacy.command.review.marks import job_of
 from katacy.core.errors import KatacyError
 from katacy.core.files import files_under
 from katacy.dataio.records import SUFFIXES, Record, read_records
@@ -20,9 +22,11 @@ class Sources:
         self._folders: dict[Path, Path] = {}
         self._inputs: set[str] = set()
         self._taken: set[str] = set()
-        for place in places:
+        for place in (places := list(chain.from_iterable(map(_matches, places)))):
             for path in files_under([place], SUFFIXES):
-                is_earlier_review = path != place and path.name.lower().endswith(".review.sgf")
+                is_earlier_review = path.name.lower().endswith(".review.sgf") and (
+                    path != place or (len(places) > 1 and job_of(path))
+                )
                 if not is_earlier_review and (real := _real(path)) not in self._inputs:
                     self._inputs.add(real)
                     inner = path.parent.relative_to(place) if path != place else Path()
@@ -47,6 +51,12 @@ class Sources:
         is_free = key not in self._taken and _real(Path(f"{base}.sgf")) not in self._inputs
         self._taken.add(key)
         return is_free
+
+
+def _matches(place: Path) -> list[Path]:
+    """Windows's shells leave wildcards to the program."""
+    found = [] if os.path.lexists(place) else sorted(glob.glob(str(place)))
+    return list(map(Path, found)) or [place]
 
 
 def _real(path: Path) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from contextlib import closing
 from dataclasses import dataclass
 
+from katacy.api.position import position_of
 from katacy.api.results import analysis_of
 from katacy.command.review.findings import Review, Verdict
 from katacy.core.settings import Settings
@@ -53,7 +54,7 @@ def study(
         worst = [one for player in Color for one in review.costliest(player)[:suspects]]
         places = {one.number - back for one in worst for back in (0, 1)}
         places = places - deepened or places
-        visits = int(share * work.visits_left() / len(places))
+        visits = int(share * work.visits_left() / max(len(places), 1))
         places = {place for place in places if work.verdicts[place].visits < visits}
         work.search(places, visits)
         deepened |= places
@@ -97,8 +98,8 @@ class _Study:
             game for place, game in enumerate(self._record.games(self._rules)) if place in places
         )
         with closing(search_each(self._evaluator, games, self._settings, Limits(visits))) as found:
-            for place, result in zip(sorted(places), found, strict=True):
-                self.verdicts[place] = Verdict.of(analysis_of(*result))
+            for place, (game, result) in zip(sorted(places), found, strict=True):
+                self.verdicts[place] = Verdict.of(analysis_of(position_of(game, place), result))
                 self._spent += visits
                 self._show(self._spent / (self._spent + self.visits_left()))
 
