@@ -12,17 +12,30 @@ from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CCompilerError, ExecError, PlatformError
 
+# For GCC and Clang. docs/development.md says how to run each.
+DEBUG_FLAGS = {
+    "": "",
+    "checks": "-DVERIFY_BOARD=1 -D_GLIBCXX_ASSERTIONS -fsanitize=bounds"
+    " -fsanitize-undefined-trap-on-error",
+    "address": "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-wrapv",
+    "thread": "-O1 -fsanitize=thread",
+}
+DEBUG = os.environ.get("KATACY_DEBUG", "")
+if DEBUG not in DEBUG_FLAGS:
+    sys.exit(f"KATACY_DEBUG is checks, address or thread, not {DEBUG!r}")
+BUILD = f"build/{DEBUG}" if DEBUG else "build"
 DIRECTIVES = {
     "language_level": 3,
-    "boundscheck": False,
+    "boundscheck": DEBUG == "checks",
     "wraparound": False,
-    "initializedcheck": False,
+    "initializedcheck": DEBUG == "checks",
     "cdivision": True,
 }
 if sys.platform == "win32":
     FLAGS = ["/std:c++17", "/O2"]
 else:
     FLAGS = ["-std=c++17", "-O2", "-g1", "-fvisibility=hidden", "-fno-math-errno"]
+FLAGS += DEBUG_FLAGS[DEBUG].split()
 
 # Per instruction set: its macros, its flags for GCC and Clang, and its flags for MSVC.
 AVX512 = "-mavx512f -mavx512bw -mavx512dq -mavx512vl -mfma"
@@ -88,6 +101,7 @@ def cpu_extension() -> Extension:
         language="c++",
         include_dirs=["."],
         extra_compile_args=FLAGS,
+        extra_link_args=DEBUG_FLAGS[DEBUG].split(),
     )
 
 
@@ -101,6 +115,7 @@ def engine_extensions() -> list[Extension]:
             language="c++",
             include_dirs=["."],
             extra_compile_args=FLAGS,
+            extra_link_args=DEBUG_FLAGS[DEBUG].split(),
         )
         for path in paths
     ]
@@ -115,8 +130,8 @@ setup(
     package_data={"": ["*.pyi", "*.cfg", "*.cl", "*.bin.gz", "*.sgf", "page.*", "py.typed"]},
     include_package_data=False,
     ext_modules=cythonize(
-        [cpu_extension(), *engine_extensions()], build_dir="build", compiler_directives=DIRECTIVES
+        [cpu_extension(), *engine_extensions()], build_dir=BUILD, compiler_directives=DIRECTIVES
     ),
     cmdclass={"build_ext": BuildExtensions},
-    options={"build_ext": {"parallel": os.cpu_count()}},
+    options={"build": {"build_base": BUILD}, "build_ext": {"parallel": os.cpu_count()}},
 )

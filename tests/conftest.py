@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import pytest
+from random_network import write_random_network
 
 import katacy
 from katacy.neuralnet.gpu.devices import has_cuda_device
@@ -25,3 +26,16 @@ def home(tmp_path, monkeypatch):
     """A cache folder for this test alone."""
     monkeypatch.setenv("KATACY_HOME", str(tmp_path / "home"))
     return tmp_path / "home"
+
+
+@pytest.fixture(scope="session")
+def model(tmp_path_factory):
+    path = tmp_path_factory.mktemp("network") / "random.bin.gz"
+    write_random_network(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def human_model(tmp_path_factory):
+    path = tmp_path_factory.mktemp("network") / "human.bin.gz"
+    return write_random_network(path, 15, human=True, seed=1)

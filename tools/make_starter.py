@@ -22,7 +22,7 @@ def main() -> None:
     parser.add_argument("teacher", type=Path)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--games", type=int, default=2000)
-    parser.add_argument("--samples", type=int, default=800_000)
+    parser.add_argument("--samples", type=int, default=600_000)
     parser.add_argument("--override-config", default="")
     flags = parser.parse_args()
     teacher, folder = flags.teacher, flags.folder

@@ -18,6 +18,7 @@ _INTERRUPTED = 130
 def main() -> NoReturn:
     # The engine uses no BLAS, whose idle threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _open_missing_streams()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace", line_buffering=True)
@@ -30,6 +31,13 @@ def main() -> NoReturn:
     except Exception as fault:
         fail(fault)
     exit_now(0)
+
+
+def _open_missing_streams() -> None:
+    """A service may start us with one closed. The next file opened would take its place."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
 
 
 def _dispatch(arguments: list[str]) -> None:

@@ -32,14 +32,7 @@ def format_sgf(
     `properties` add text to the root, and `comments` to the moves, by their index in `game.moves`.
     """
     node = root = _root_of(game, properties or {})
-    replayed = Game(
-        game.width,
-        game.height,
-        game.rules,
-        stones=game.setup,
-        first_player=game.first_player,
-        prevent_cleanup=game.prevent_cleanup,
-    )
+    replayed = game.opening()
     for index, move in enumerate(game.moves):
         node = node.add_child()
         comment = (comments or {}).get(index, "")

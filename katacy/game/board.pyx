@@ -1,8 +1,19 @@
 """Stones, chains and their liberties. The board knows of no rule but capture and the simple ko."""
 
+from libc.stdio cimport fputs, stderr
+from libc.stdlib cimport abort
 from libc.string cimport memset
 
 from katacy.core.hashing cimport ZOBRIST, Hash, combine
+
+
+cdef extern from *:
+    """
+    #ifndef VERIFY_BOARD
+    #define VERIFY_BOARD 0
+    #endif
+    """
+    const bint VERIFY_BOARD
 
 
 cdef void clear_board(Board* board, int width, int height) noexcept nogil:
@@ -43,6 +54,9 @@ cdef void place_stone(Board* board, Point point, Color color) noexcept nogil:
         remove_chain(board, point)
     elif taken == 1 and chain_size(board, point) == 1 and liberties(board, point) == 1:
         board.ko = last_taken
+    if VERIFY_BOARD and not is_consistent(board):
+        fputs("The board's chains or hash are wrong after a move\n", stderr)
+        abort()
 
 
 cdef Hash hash_after(const Board* board, Point point, Color color) noexcept nogil:
@@ -130,3 +144,34 @@ cdef Hash chain_hash(const Board* board, Point stone) noexcept nogil:
         hash = combine(hash, ZOBRIST.stone[stone][board.colors[stone]])
         stone = board.links[stone].next
     return hash
+
+
+cdef bint is_consistent(const Board* board) noexcept nogil:
+    """Whether the hash, and each chain's size and liberties, agree with a recount."""
+    cdef int sizes[MAX_POINTS]
+    cdef int free[MAX_POINTS]
+    cdef Point heads[4]
+    cdef Hash hash = combine(ZOBRIST.width[board.width], ZOBRIST.height[board.height])
+    cdef int point, index, beside
+    cdef Color color
+    memset(sizes, 0, sizeof(sizes))
+    memset(free, 0, sizeof(free))
+    for point in range(board.end):
+        if board.colors[point] == EMPTY:
+            for color in range(BLACK, WALL):
+                for index in range(chains_beside(board, point, color, heads)):
+                    free[heads[index]] += 1
+        elif is_stone(board.colors[point]):
+            hash = combine(hash, ZOBRIST.stone[point][board.colors[point]])
+            sizes[board.links[point].head] += 1
+            for index in range(4):
+                beside = point + board.steps[index]
+                if board.colors[beside] == board.colors[point]:
+                    if board.links[beside].head != board.links[point].head:
+                        return False
+    for point in range(board.end):
+        if sizes[point] and sizes[point] != board.links[point].stones:
+            return False
+        if sizes[point] and free[point] != board.links[point].liberties:
+            return False
+    return hash.low == board.hash.low and hash.high == board.hash.high

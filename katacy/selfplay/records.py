@@ -5,7 +5,6 @@ import numpy as np
 from katacy.core.errors import KatacyError
 from katacy.dataio.records import Record
 from katacy.dataio.rows import Rows, Target, empty_rows
-from katacy.game.game import Game
 from katacy.neuralnet.features import Encoder
 from katacy.search.points import Floats, index_of
 from katacy.selfplay import targets
@@ -22,14 +21,7 @@ def record_rows(record: Record, side: int, encoder: Encoder, random: np.random.G
         )
     end = record.game()
     moves, result = end.moves, _result(record.root.get("RE") or "")
-    game = Game(
-        end.width,
-        end.height,
-        end.rules,
-        stones=end.setup,
-        first_player=end.first_player,
-        prevent_cleanup=end.prevent_cleanup,
-    )
+    game = end.opening()
     rows, game_id = empty_rows(len(moves), side), targets.new_game_id(random)
     for index, move in enumerate(moves):
         game.set_player(move.player)

@@ -22,6 +22,7 @@ def test_its_config_starts_both_engines_with_no_notice(genconfig, model, tmp_pat
         any_device(backend)
     made = genconfig("-yes", "-visits", "7", "-backend", backend)
     assert made.returncode == 0, made.stderr
+    assert "\nrules = chinese\n" in (tmp_path / "my.cfg").read_text()
     flags = "-model", model, "-config", tmp_path / "my.cfg"
     played = katacy("gtp", *flags, stdin="genmove b\n")
     analysed = katacy("analysis", *flags, stdin=json.dumps(query()) + "\n")

@@ -87,7 +87,7 @@ def _check_output(flags: argparse.Namespace) -> None:
 
 def _rules(text: str) -> str:
     rules = checked_rules(parse_rules(text))
-    return text.lower() if text.lower() in NAMED_RULES else json.dumps(rules.to_json())
+    return rules.name().lower() if rules.name() in NAMED_RULES else json.dumps(rules.to_json())
 
 
 def _choose_devices(

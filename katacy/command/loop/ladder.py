@@ -53,7 +53,7 @@ class Ladder:
         text = "\n".join(read_lines(self._path, "run's record", _MAX_FILE_MB))
         try:
             content = json.loads(text)
-            if (version := content["version"]) == FORMAT_VERSION:
+            if (version := int(content["version"])) == FORMAT_VERSION:
                 self.settings, self.teacher = dict(content["settings"]), content["teacher"]
                 self.rungs = [Rung(**rung) for rung in content["generations"]]
                 first = self.rungs[0] if self.rungs else None
@@ -61,7 +61,7 @@ class Ladder:
                     first and (first.elo is None or not first.accepted)
                 ):
                     raise ValueError
-        except (ValueError, KeyError, TypeError, RecursionError):
+        except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
             raise KatacyError(f"{self._path} is damaged: restore it, or use a new folder") from None
         if version != FORMAT_VERSION:
             raise KatacyError(f"{self._path} has format {version!s:.20}: upgrade katacy")

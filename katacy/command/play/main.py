@@ -28,8 +28,6 @@ _SECONDS = 1.0
 
 def run(arguments: list[str]) -> None:
     flags = _parser().read(arguments)
-    if sys.stdin is None:
-        raise KatacyError("there is no input to read moves from: run it in a terminal")
     settings = read_settings(flags.config, flags.override_config)
     if flags.visits or flags.time or not is_limited(settings):
         seconds = flags.time or (None if flags.visits else _SECONDS)

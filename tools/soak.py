@@ -1,0 +1,184 @@
+"""Drive `gtp` or `analysis` at random for a long time, checking every reply. For Linux.
+
+It ends with an error at a crash, a hang, a lost or stray reply or an illegal move, and prints the
+engine's memory, threads and open files as it goes.
+"""
+
+import argparse
+import json
+import queue
+import random
+import re
+import subprocess
+import sys
+import threading
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from katacy import Position
+
+PATIENCE_S = 120
+RULES = "chinese", "japanese", "tromp-taylor", "aga-button", "new-zealand", "stone-scoring"
+SIDES = 2, 3, 5, 7, 9, 9, 13, 19, 25
+
+
+def expect(holds: object, fault: str) -> None:
+    if not holds:
+        sys.exit(f"FAILED: {fault}")
+
+
+class Client:
+    def __init__(self, command: list[str], seed: int) -> None:
+        pipe = subprocess.PIPE
+        self.process = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True)
+        self.chance, self.counts = random.Random(seed), Counter[str]()
+        self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def _listen(self) -> None:
+        for line in self.process.stdout or ():
+            self._lines.put(line.rstrip("\n"))
+        self._lines.put(None)
+
+    def write(self, line: str) -> None:
+        print(line, file=self.process.stdin, flush=True)
+
+    def read(self) -> str:
+        try:
+            line = self._lines.get(timeout=PATIENCE_S)
+        except queue.Empty:
+            sys.exit("FAILED: the engine hangs, or has lost a reply")
+        expect(line is not None, "the engine has ended")
+        return line or ""
+
+    def vitals(self) -> str:
+        folder = Path(f"/proc/{self.process.pid}")
+        status = dict(re.findall(r"(\w+):\s+(\d+)", (folder / "status").read_text()))
+        files = len(list((folder / "fd").iterdir()))
+        return f"{int(status['VmRSS']) / 1024:.0f} MB, {status['Threads']} threads, {files} files"
+
+    def new_position(self) -> tuple[Position, str]:
+        width, rules = self.chance.choice(SIDES), self.chance.choice(RULES)
+        height = width if self.chance.random() < 0.8 else self.chance.choice(SIDES)
+        return Position((width, height), rules=rules, komi=self.chance.randint(-9, 18) / 2), rules
+
+    def check_moves(self, position: Position, moves: list[str]) -> None:
+        illegal = set(moves) - set(position.legal_moves())
+        expect(not illegal, f"{illegal} is illegal in {position.sgf()}")
+        self.counts["moves checked"] += len(moves)
+
+    def round(self) -> None:
+        raise NotImplementedError
+
+
+class GtpClient(Client):
+    def ask(self, command: str, listen_s: float | None = None) -> str:
+        """With `listen_s`, an empty line interrupts it after that long."""
+        self.counts["commands"] += 1
+        self.write(f"{self.counts['commands']} {command}")
+        if listen_s is not None:
+            time.sleep(listen_s)
+            self.write("")
+            self.counts["interruptions"] += 1
+        mark, *words = " ".join(iter(self.read, "")).split()
+        expect(mark == f"={self.counts['commands']}", f"{command} got {mark} {words}")
+        return " ".join(words)
+
+    def round(self) -> None:
+        (position, rules), chance = self.new_position(), self.chance
+        self.ask("rectangular_boardsize {} {}".format(*position.size))
+        for command in ("clear_board", f"kata-set-rules {rules}", f"komi {position.komi}"):
+            self.ask(command)
+        line = [position]
+        while len(line) < 80 and not (now := line[-1]).is_over:
+            kind = chance.choices(["genmove", "play", "analyze", "undo", "other"], [5, 4, 3, 1, 2])[
+                0
+            ]
+            if kind == "genmove":
+                self.check_moves(now, [move := self.ask(f"genmove {now.player}")])
+                line.append(now.play(move))
+            elif kind == "play":
+                self.ask(f"play {now.player} {(move := chance.choice(now.legal_moves()))}")
+                line.append(now.play(move))
+            elif kind == "analyze":
+                command = chance.choice(["kata-analyze", "kata-search_analyze_cancellable"])
+                text = self.ask(f"{command} {now.player} 2 ownership true", chance.random() ** 4)
+                self.check_moves(now, re.findall(r"info move (\S+)", text))
+                expect("nan" not in text.lower(), f"NaN in {text}")
+            elif kind == "undo" and len(line) > 1:
+                self.ask("undo")
+                line.pop()
+            else:
+                visits = f"kata-set-param maxVisits {chance.randint(1, 200)}"
+                self.ask(chance.choice(["clear_cache", "final_score", "printsgf", visits]))
+        self.counts["games"] += 1
+
+
+class AnalysisClient(Client):
+    def round(self) -> None:
+        chance, positions = self.chance, dict[tuple[str, int], Position]()
+        names = [f"q{self.counts['queries'] + n}" for n in range(chance.randint(1, 6))]
+        endless = [name for name in names if chance.random() < 0.3]
+        for name in names:
+            positions |= self.query(name, 10**9 if name in endless else chance.randint(1, 100))
+        time.sleep(chance.random() ** 4)
+        actions = [{"action": "clear_cache"}] * (chance.random() < 0.2)
+        ended = {*endless, *(name for name in names if chance.random() < 0.2)}
+        actions += [{"action": "terminate", "terminateId": name} for name in sorted(ended)]
+        for action in actions:
+            self.write(json.dumps({"id": "action", **action}))
+        self.counts.update(queries=len(names), actions=len(actions), turns=len(positions))
+        while positions or actions:
+            reply: dict[str, Any] = json.loads(text := self.read())
+            if reply.get("id") == "action":
+                actions.pop()
+                continue
+            key = reply.get("id", ""), reply.get("turnNumber", -1)
+            expect(key in positions and "NaN" not in text, f"a stray reply: {text:.300}")
+            expect("rootInfo" in reply or key[0] in ended, f"no results in {text:.300}")
+            self.check_moves(positions[key], [one["move"] for one in reply.get("moveInfos", ())])
+            if not reply["isDuringSearch"]:
+                del positions[key]
+
+    def query(self, name: str, visits: int) -> dict[tuple[str, int], Position]:
+        (position, rules), chance = self.new_position(), self.chance
+        for _ in range(chance.randrange(40)):
+            if (later := position.play(chance.choice(position.legal_moves()))).is_over:
+                break
+            position = later
+        line = list(position.history())
+        turns = sorted(set(chance.choices(range(len(line)), k=3)))
+        game = dict(zip(("boardXSize", "boardYSize"), position.size, strict=True))
+        fields = {"rules": rules, "komi": position.komi, "moves": position.moves}
+        fields |= {"analyzeTurns": turns, "maxVisits": visits, "priority": chance.randrange(3)}
+        fields |= {"includeOwnership": chance.random() < 0.5, "reportDuringSearchEvery": 0.05}
+        self.write(json.dumps({"id": name, **game, **fields}))
+        return {(name, turn): line[turn] for turn in turns}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("engine", choices=["gtp", "analysis"])
+    parser.add_argument("--minutes", type=float, default=45)
+    parser.add_argument("--model", default="starter")
+    parser.add_argument("--seed", type=int, default=0)
+    flags = parser.parse_args()
+    settings = "maxMemoryMB=40,maxVisits=50,allowResignation=false,ponderingEnabled=true"
+    command = [sys.executable, "-P", "-m", "katacy", flags.engine, "-model", flags.model]
+    kind = GtpClient if flags.engine == "gtp" else AnalysisClient
+    client = kind([*command, "-override-config", settings], flags.seed)
+    began_s = time.monotonic()
+    try:
+        for part in range(1, 10):
+            while not client.counts or time.monotonic() - began_s < flags.minutes * 60 * part / 9:
+                client.round()
+            print(f"{(time.monotonic() - began_s) / 60:5.1f} min: {client.vitals()}", flush=True)
+    finally:
+        client.process.kill()
+    print("Passed:", ", ".join(f"{count:,} {name}" for name, count in client.counts.items()))
+
+
+if __name__ == "__main__":
+    main()
