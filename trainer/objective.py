@@ -22,6 +22,9 @@ from katacy.trainer.model import Model, Outputs, interpret
 
 _TEACHER_BATCH = 8
 """The engine's kernels work best on a few positions, which stay in cache."""
+_NOISY, _MUTING = ("variance time", "score error"), 0.05
+"""Where a teacher lacks these, the rows' targets would drown its own: in quick games on mixed
+boards, they made up a fifth of the whole loss."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,8 @@ class Objective(nn.Module):
             if lesson.taught:
                 share = self._settings["teacherProp"]
                 taught = self._interpret(*(raw.to(device) for raw in lesson.taught))
-                for name, loss in teacher_losses(outputs, taught).items():
+                muted = {name: _MUTING * losses[name] for name in _NOISY if name in losses}
+                for name, loss in (muted | teacher_losses(outputs, taught)).items():
                     losses[name] = torch.lerp(losses[name], loss, share)
             weight = batch.targets[:, Target.WEIGHT]
             each = torch.stack([losses.get(name, 0 * weight) for name in WEIGHTS])

@@ -21,11 +21,12 @@ class Store:
         self._waiting: list[Harvest] = []
         self._waiting_rows, self._flushed_s = 0, time.monotonic()
         self.games = self.rows = 0
+        self._name = ""
         make_folder(folder / "data")
 
     def add(self, game: Harvest) -> None:
         count = len(game.rows[TARGETS])
-        self._waiting.append(game)
+        self._waiting += [game]  # Ctrl-C lands only at a call or a loop, so these stay in step.
         self._waiting_rows += count
         self.games, self.rows = self.games + 1, self.rows + count
         is_old = time.monotonic() - self._flushed_s >= self._settings["maxSecondsPerTrainFile"]
@@ -33,11 +34,14 @@ class Store:
             self.flush()
 
     def flush(self) -> None:
-        games, self._waiting = self._waiting, []
-        has_rows, self._waiting_rows, self._flushed_s = self._waiting_rows > 0, 0, time.monotonic()
-        name = f"{datetime.now(UTC).strftime(STAMP)}-{secrets.token_hex(4)}"
-        if has_rows:
+        """After Ctrl-C or a fault on the way, the next call writes the same files again."""
+        games = self._waiting
+        name = self._name or f"{datetime.now(UTC).strftime(STAMP)}-{secrets.token_hex(4)}"
+        self._name = name
+        if self._waiting_rows:
             write_rows(self._folder / "data" / f"{name}.npz", join_rows([g.rows for g in games]))
         if records := "".join(f"{game.sgf}\n" for game in games if game.sgf):
             make_folder(self._folder / "games")
             write_whole(self._folder / "games" / f"{name}.sgfs", records)
+        self._waiting, self._waiting_rows, self._name = [], 0, ""
+        self._flushed_s = time.monotonic()

@@ -58,7 +58,8 @@ def test_avoided_and_allowed_moves_hold_until_their_depth():
         Restriction(Color.WHITE, allowed, 1, True),
         Restriction(Color.BLACK, avoided, 2),
     ]
-    moves = synthetic_search().run(game, seeded(maxVisits=2000), restrictions=restrictions).moves
+    flat = seeded(maxVisits=2000, rootPolicyTemperature=50, rootPolicyTemperatureEarly=50)
+    moves = synthetic_search().run(game, flat, restrictions=restrictions).moves
     assert {move.move for move in moves} == set(allowed)
     assert all(move.pv[1] not in avoided for move in moves)
     assert any(step in avoided for move in moves for step in move.pv[3::2])
