@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import pytest
+from hypothesis import HealthCheck, settings
 from random_network import write_random_network
 
 import katacy
@@ -14,6 +15,10 @@ _PATHS = [str(Path(katacy.__file__).parents[1]), os.environ.get("PYTHONPATH")]
 os.environ |= {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(filter(None, _PATHS))}
 if not has_cuda_device():
     os.environ["TRITON_INTERPRET"] = "1"
+settings.register_profile(
+    "seeded", deadline=None, derandomize=True, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -43,6 +43,7 @@ SHRINKING = {
     "gatekeeper": ["-quit-if-no-nets-to-test", *SMALL],
     "tools/compare_speed.py": ["--rounds", 1, "--positions", 1, "--visits", 4, "--sizes", 7],
     "tools/search_scaling.py": ["--playouts", 100, "--repeats", 1, "--nodes", 0],
+    "tools/soak.py": ["--minutes", 0, "--seed", 2],
     "tools/move_agreement.py": ["--visits", 2],
     "tools/make_starter.py": ["--games", 2, "--samples", 64, "--override-config", SMALL[1]],
 }

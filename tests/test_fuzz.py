@@ -64,7 +64,9 @@ def damaged(draw, original):
 
 def fuzz(strategy, check):
     end_s, cases = time.monotonic() + SECONDS, []
-    options = settings(max_examples=100, deadline=None, suppress_health_check=list(HealthCheck))
+    options = settings(
+        max_examples=100, derandomize=False, database=None, suppress_health_check=list(HealthCheck)
+    )
     while not cases or time.monotonic() < end_s:
 
         @seed(len(cases))
