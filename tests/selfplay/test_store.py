@@ -13,9 +13,9 @@ from katacy.selfplay.game import Harvest
 def test_ctrl_c_during_a_flush_neither_loses_nor_repeats_a_game(tmp_path, step):
     store = storing.Store(tmp_path, Settings())
     store.add(Harvest(some_rows(0, 1), "(;)"))
-    with mock.patch.object(storing, step, side_effect=KeyboardInterrupt):
-        with pytest.raises(KeyboardInterrupt):
-            store.flush()
+    interrupted = mock.patch.object(storing, step, side_effect=KeyboardInterrupt)
+    with interrupted, pytest.raises(KeyboardInterrupt):
+        store.flush()
     store.flush()
     store.flush()
     assert [file.rows for file in Catalog([tmp_path]).scan()] == [store.rows]
