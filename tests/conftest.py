@@ -1,6 +1,7 @@
 """The environment of the tests and of their child processes."""
 
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,8 @@ from katacy.neuralnet.gpu.devices import has_cuda_device
 # Children must get the package that these tests import, not unbuilt source beside them.
 _PATHS = [str(Path(katacy.__file__).parents[1]), os.environ.get("PYTHONPATH")]
 os.environ |= {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(filter(None, _PATHS))}
+# A background job ignores Ctrl-C, and its children would too.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 if not has_cuda_device():
     os.environ["TRITON_INTERPRET"] = "1"
 settings.register_profile(

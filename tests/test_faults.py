@@ -28,11 +28,11 @@ COMMANDS = {
 }
 
 
-def start(name, folder, **options):
+def start(name, folder):
     write_game(folder / "g.sgf")
     flags, lines = COMMANDS[name]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    process = subprocess.Popen([*KATACY, name, *flags], cwd=folder, text=True, **pipes, **options)
+    process = subprocess.Popen([*KATACY, name, *flags], cwd=folder, text=True, **pipes)
     process.stdin.write(lines)
     process.stdin.flush()
     return process
@@ -72,8 +72,7 @@ def test_a_stream_may_be_closed_from_the_start(name, stream):
 def test_a_signal_at_any_moment_ends_a_command_and_leaves_no_draft(name, number, tmp_path):
     chance = random.Random(f"{name}{number}")
     for longest_s in (0.05, 1):
-        default = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
-        with start(name, tmp_path, **default) as process:
+        with start(name, tmp_path) as process:
             process.stderr.readline()  # It comes before the network loads.
             time.sleep(chance.uniform(0, longest_s))
             process.send_signal(number)

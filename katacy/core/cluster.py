@@ -4,7 +4,8 @@ import logging
 import os
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -29,13 +30,15 @@ def ray_cluster(address: str) -> Iterator[Any]:
 
     options: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
     try:
-        if address == "local":
-            # Its API server asks cloud metadata services where it runs, even with statistics off.
-            with mock.patch("ray._private.node.Node.start_api_server"):
-                options |= {"num_cpus": usable_cores(), "object_store_memory": _STORE_BYTES}
-                ray.init("local", include_dashboard=False, **options)
-        else:
-            ray.init(address, **options)
+        # Workers import from the folder that we connect in, where an unbuilt clone could lie.
+        with chdir(Path(__file__).parents[2]):
+            if address == "local":
+                # Its API server calls cloud metadata services, even with statistics off.
+                with mock.patch("ray._private.node.Node.start_api_server"):
+                    options |= {"num_cpus": usable_cores(), "object_store_memory": _STORE_BYTES}
+                    ray.init("local", include_dashboard=False, **options)
+            else:
+                ray.init(address, **options)
     except Exception as fault:
         cause = (str(fault).strip() or type(fault).__name__).splitlines()[0][:200]
         raise KatacyError(f"cannot use Ray at {address}: {cause}") from None

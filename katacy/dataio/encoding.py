@@ -29,7 +29,7 @@ _EVERYDAY = {
     "cp950": rb"[\xa1\xa2\xa4-\xc6][\x40-\xfe]",
     "euc_jp": rb"[\xa1-\xa5\xb0-\xcf][\xa1-\xfe]",
 }
-_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+(?:[\x80-\xff][\x30-\x39\x40-\x7e]?[A-Za-z]*+)++")
+_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+(?>[\x80-\xff][\x30-\x39\x40-\x7e]?[A-Za-z]*+)++")
 _SAMPLE_WORDS = 500
 _SAMPLE_BYTES = 2**18
 

@@ -8,11 +8,12 @@ from katacy.dataio.tree import Node, Properties, escape
 
 MAX_NODES = 4_000_000
 
-# Every repeat is possessive, so that no input makes the matching backtrack.
+# Every repeat is possessive, so that no input makes the matching backtrack. Repeated groups are
+# atomic too: before Python 3.11.5, one that failed halfway would otherwise keep what it had read.
 _NAME = r"[A-Za-z][A-Za-z0-9]*+"
-_TEXT = r"(?:[^\\\]]++|\\.)*+"
-_VALUES = rf"(?:\s*+\[{_TEXT}\])++"
-_PROPERTIES = rf"(?:\s*+{_NAME}{_VALUES})"
+_TEXT = r"(?>[^\\\]]++|\\.)*+"
+_VALUES = rf"(?>\s*+\[{_TEXT}\])++"
+_PROPERTIES = rf"(?>\s*+{_NAME}{_VALUES})"
 _TOKEN = re.compile(rf"\s*+(?:;({_PROPERTIES}*+)|([()])|({_PROPERTIES}++))", re.DOTALL)
 _PROPERTY = re.compile(rf"({_NAME})({_VALUES})", re.DOTALL)
 _VALUE = re.compile(rf"\[({_TEXT})\]", re.DOTALL)

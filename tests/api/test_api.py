@@ -151,10 +151,8 @@ def test_leaving_an_analysis_stops_its_searches(engine):
 
 def test_other_threads_run_and_ctrl_c_ends_a_search(engine):
     threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         engine.search(Position(), seconds=10**5)
-    signal.signal(signal.SIGINT, earlier)
     assert engine.search(BLACK_LEADS, visits=2).visits < 10
 
 

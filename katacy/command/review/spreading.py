@@ -14,11 +14,15 @@ _RETRIES = 2
 
 
 class _Actor:
-    def __init__(self, network: bytes, settings: Settings, cores: int) -> None:
-        backend = load_backend("network", BackendOptions.of(settings, cores), content=network)
-        self._reviewer = Reviewer(backend, settings)
+    def __init__(self, settings: Settings, cores: int) -> None:
+        self._settings, self._options = settings, BackendOptions.of(settings, cores)
+        self._reviewer: Reviewer | None = None
 
-    def review(self, task: Task) -> Outcome | KatacyError:
+    def review(self, network: bytes, task: Task) -> Outcome | KatacyError:
+        """The network comes with each call, so that a restarted actor gets it too."""
+        if self._reviewer is None:
+            backend = load_backend("network", self._options, content=network)
+            self._reviewer = Reviewer(backend, self._settings)
         return self._reviewer.review(task)
 
 
@@ -29,7 +33,7 @@ def review_on_ray(
     with ray_cluster(address) as ray:
         count, shares = worker_shares(ray, settings["rayWorkers"])
         kind = ray.remote(_Actor).options(max_restarts=-1, max_task_retries=_RETRIES, **shares)
-        start = ray.put(network), settings, max(shares["num_cpus"], 1)
+        start, stored = (settings, max(shares["num_cpus"], 1)), ray.put(network)
         calls: dict[Any, tuple[Any, Task]] = {}
 
         def collect() -> tuple[Any, tuple[Task, Outcome | KatacyError]]:
@@ -45,7 +49,7 @@ def review_on_ray(
 
         for task in tasks:
             actor, result = collect() if len(calls) == count else (kind.remote(*start), None)
-            calls[actor.review.remote(task)] = actor, task
+            calls[actor.review.remote(stored, task)] = actor, task
             if result:
                 yield result
         while calls:
