@@ -28,7 +28,12 @@ INSTALLS = re.compile(r"(python3 -m venv|pip install) ")
 """Those cannot run inside the tests. `.ci/run` runs the README's."""
 
 SMALL = overrides(
-    GAMES | TINY, bSizeRelProbs="1 1", rowsPerGeneration=50, ratingGames=2, ratingVisits=2
+    GAMES | TINY,
+    bSizeRelProbs="1 1",
+    heldOutProp=0,
+    rowsPerGeneration=50,
+    ratingGames=2,
+    ratingVisits=2,
 )
 SHRINKING = {
     "review": ["-visits", 2],
