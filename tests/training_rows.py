@@ -40,7 +40,7 @@ TINY = {
 def needs(*packages):
     for name in packages:
         if find_spec(name) is None:
-            unavailable(f"needs {name}: install the extras train and cluster")
+            unavailable(f"needs the package {name}")
 
 
 def overrides(*tables, **more):
