@@ -40,3 +40,6 @@ inline simde__m512 shuffle_one(simde__m512 a, int order) {
 
 #undef _mm256_dpwssd_avx_epi32
 #define _mm256_dpwssd_avx_epi32 simde_mm256_dpwssd_epi32
+
+#undef _mm512_madd_epi16  // SIMDe's alias has the masked form's arguments.
+#define _mm512_madd_epi16 simde_mm512_madd_epi16
