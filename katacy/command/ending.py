@@ -45,8 +45,8 @@ def fail(fault: BaseException) -> NoReturn:
         frame = traceback.extract_tb(fault.__traceback__)[-1]
         place = f"{os.path.basename(frame.filename)}:{frame.lineno}"
         cause = f"{type(fault).__name__}: {fault} at {place}. This is a bug: please report it"
-    # Before logging starts, Python's fallback handler writes the bare line to stderr.
     is_for_client = "".join(sys.argv[1:2]).lower() in _RUN_BY_CLIENTS
     prefix = "Uncaught exception" if is_for_client else "Error"
+    # Before logging starts, Python's fallback handler writes the bare line to stderr.
     logging.getLogger(__name__).critical("%s: %s", prefix, " ".join(cause.splitlines()))
     exit_now(FATAL_STATUS)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import operator
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -53,7 +54,7 @@ class Ladder:
         text = "\n".join(read_lines(self._path, "run's record", _MAX_FILE_MB))
         try:
             content = json.loads(text)
-            if (version := int(content["version"])) == FORMAT_VERSION:
+            if (version := operator.index(content["version"])) == FORMAT_VERSION:
                 self.settings, self.teacher = dict(content["settings"]), content["teacher"]
                 self.rungs = [Rung(**rung) for rung in content["generations"]]
                 first = self.rungs[0] if self.rungs else None
