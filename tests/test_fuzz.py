@@ -16,7 +16,7 @@ from reviewing import GAME
 from running import Analyst, Gtp, query
 from training_rows import some_rows
 
-from katacy.command.configuration import CHECKS, rules_of
+from katacy.command.configuration import rules_of
 from katacy.core.config import load_settings
 from katacy.core.errors import KatacyError
 from katacy.core.settings import SCHEMA
@@ -27,6 +27,7 @@ from katacy.neuralnet.load import load_backend
 from katacy.neuralnet.options import BackendOptions
 from katacy.neuralnet.probes import probe_inputs
 from katacy.neuralnet.writer import encode_network
+from katacy.search.setting_checks import CHECKS
 
 SECONDS = float(os.environ.get("KATACY_FUZZ_SECONDS", 0))
 NUMBERS = [0, 1, -1, 2, 3, 7, 19, 25, 26, 0.5, 2**15, 2**31, 2**63, 10**30, 1e308, -1e-320]

@@ -1,9 +1,8 @@
 """From flags to checked settings and rules. It imports nothing slow, such as NumPy."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 from katacy.core.config import load_settings
 from katacy.core.errors import KatacyError
@@ -11,7 +10,7 @@ from katacy.core.log import start_logging
 from katacy.core.settings import Settings, find_setting
 from katacy.game.rules import Rules, checked_rules, parse_rules
 from katacy.neuralnet.catalog import STARTER, STARTER_HINT, default_network
-from katacy.neuralnet.profiles import parse_profile
+from katacy.search.setting_checks import CHECKS
 
 _log = logging.getLogger(__name__)
 
@@ -24,12 +23,6 @@ _RULE_OF_SETTING = {
     "whiteHandicapBonus": "whiteHandicapBonus",
     "friendlyPassOk": "friendlyPassOk",
 }
-CHECKS: dict[str, Callable[[Any], object]] = {
-    "rules": parse_rules,
-    "humanSLProfile": parse_profile,
-    "ignoreGTPAndForceKomi": Rules().with_komi,
-}
-"""What the schema cannot check by itself."""
 
 
 def read_settings(configs: Iterable[Path], overrides: Iterable[str]) -> Settings:
