@@ -1,6 +1,7 @@
 """Priorities, termination, slow readers and the ends of the analysis engine."""
 
 import json
+import random
 import sys
 import threading
 import time
@@ -13,9 +14,12 @@ from searching import SEEDED, seeded, synthetic_evaluator
 
 from katacy.command.analysis import scheduler as scheduling
 from katacy.command.analysis.fields import Fields
-from katacy.command.analysis.query import read_query
+from katacy.command.analysis.query import Query, read_query
+from katacy.command.analysis.replay import Replay
 from katacy.command.analysis.scheduler import Scheduler
 from katacy.command.models import Models
+from katacy.game.game import Game
+from katacy.game.vertex import format_vertex
 
 ENDLESS = {"maxVisits": 10**9}
 STOP_ALL = {"id": "stop", "action": "terminate_all"}
@@ -169,6 +173,51 @@ def test_a_query_past_the_queues_limit_is_refused_whole(monkeypatch):
         bench.submit(id, analyzeTurns=[0, 1, 2])
     outcomes = Counter((reply["id"], "error" in reply) for reply in bench.finish())
     assert outcomes == {("a", False): 3, ("b", True): 1}
+
+
+def test_terminating_some_turns_reaches_every_query_of_that_id_and_no_other():
+    bench = Bench()
+    for id, turns in (("a", [0, 1]), ("a", [1, 2]), ("b", [1])):
+        bench.submit(id, analyzeTurns=turns)
+    bench.scheduler.terminate("a", {1, 7})
+    outcomes = [(one["id"], one["turnNumber"], "noResults" in one) for one in bench.finish()]
+    ended = [("a", 1, True)] * 2
+    assert sorted(outcomes) == [("a", 0, False), *ended, ("a", 2, False), ("b", 1, False)]
+
+
+class CountedGame:
+    """Notes each move that is played on it or on a copy."""
+
+    def __init__(self, game, played):
+        self.game, self.played = game, played
+
+    def play(self, *move):
+        self.played.append(move)
+        self.game.play(*move)
+
+    def copy(self):
+        return CountedGame(self.game.copy(), self.played)
+
+
+@pytest.mark.parametrize("order", ["forwards", "backwards", "shuffled"])
+def test_turns_in_any_order_get_their_positions_without_replaying_the_game(monkeypatch, order):
+    game, chance, count = Game(7), random.Random(1), 600
+    hashes = [game.graph_hash()]
+    for _ in range(count):
+        game.play(game.player, chance.choice(game.legal_moves()[:-1] or [None]))
+        hashes.append(game.graph_hash())
+    moves = [[move.player.letter, format_vertex(move.vertex, 7)] for move in game.moves]
+    turns = list(range(count + 1))[:: -1 if order == "backwards" else 1]
+    if order == "shuffled":
+        chance.shuffle(turns)
+    request = query(moves=moves, analyzeTurns=turns, priorities=[-i for i in range(count + 1)])
+    asked, played = read_query("q", Fields(request), SEEDED, Bench().models, pytest.fail), []
+    monkeypatch.setattr(Query, "start", lambda *_: CountedGame(Game(7), played))
+    replay = Replay(asked, None)
+    for turn in turns:
+        position = replay.position(turn).game
+        assert (position.moves, position.graph_hash()) == (game.moves[:turn], hashes[turn])
+    assert len(played) <= (count if order == "forwards" else 20 * count)
 
 
 def until(condition):

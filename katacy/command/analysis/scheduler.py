@@ -7,14 +7,14 @@ import queue
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 
 from katacy.command.analysis.job import Job
 from katacy.command.analysis.output import Output
 from katacy.command.analysis.query import Query
+from katacy.command.analysis.replay import Replay
 from katacy.core.errors import KatacyError
 from katacy.core.machine import usable_cores
-from katacy.game.game import Game
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.search.limits import Limits
 from katacy.search.many import searches_to_fill
@@ -24,6 +24,7 @@ MAX_QUEUED_TURNS = 10**6
 _MAX_PAUSED_TREES = 64
 _SPARE_SEARCHES = 4
 """Beyond those that fill the backend, for endless queries."""
+_KEPT_REPLAYS = 8
 _RETRY_S = 0.02
 _FREEING_PAUSE_S = 0.001
 
@@ -37,13 +38,13 @@ class Scheduler:
         self._events: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._heap: list[tuple[int, int, Job]] = []  # Every open job, and some that are done.
         self._arrivals = itertools.count()
-        self._by_id: dict[str, dict[Job, None]] = {}
+        self._by_id: dict[str, dict[Query, dict[int, Job]]] = {}  # The open jobs, by turn.
         self._open_count = 0
         self._running: set[Job] = set()  # Until their searches have really ended.
         self._paused: set[Job] = set()  # Those that still have their tree.
         self._idle_searches: list[Search] = []
         self._unfreed: list[Search] = []  # Idle too, once their old trees are gone.
-        self._cursor: tuple[Query, Game] | None = None
+        self._replay = lru_cache(_KEPT_REPLAYS)(partial(Replay, network=evaluator.backend.info))
         self._is_closed = False
 
     def submit(self, query: Query) -> None:
@@ -84,12 +85,18 @@ class Scheduler:
         for turn in query.priorities:
             job = Job(query, turn, limits)
             heapq.heappush(self._heap, (-job.priority, next(self._arrivals), job))
-            self._by_id.setdefault(query.id, {})[job] = None
+            self._by_id.setdefault(query.id, {}).setdefault(query, {})[turn] = job
             self._open_count += 1
 
     def _terminate(self, id: str | None, turns: set[int] | None) -> None:
         groups = self._by_id.values() if id is None else [self._by_id.get(id, {})]
-        for job in [job for group in groups for job in group if turns is None or job.turn in turns]:
+        doomed = [
+            jobs[turn]
+            for group in groups
+            for jobs in group.values()
+            for turn in (jobs if turns is None else sorted(jobs.keys() & turns))
+        ]
+        for job in doomed:
             job.is_terminated = True
             if job in self._running:
                 job.pause()
@@ -136,7 +143,7 @@ class Scheduler:
         if job.search is None:
             idle = self._idle_searches
             job.search = idle.pop() if idle else Search(self._evaluator)
-            job.game = self._position(job.query, job.turn)
+            job.game = self._replay(job.query).position(job.turn)
         self._paused.discard(job)
         try:
             job.start(cores, partial(self._events.put, partial(self._on_end, job)))
@@ -144,15 +151,6 @@ class Scheduler:
             self._fail(job, fault)
         else:
             self._running.add(job)
-
-    def _position(self, query: Query, turn: int) -> Game:
-        """Turns mostly come in order, so each builds on the last."""
-        if not self._cursor or self._cursor[0] is not query or len(self._cursor[1].moves) > turn:
-            self._cursor = query, query.start(self._evaluator.backend.info)
-        game = self._cursor[1]
-        for move in query.moves[len(game.moves) : turn]:
-            game.play(*move)
-        return game.copy()
 
     def _on_end(self, job: Job) -> None:
         assert job.search
@@ -207,14 +205,17 @@ class Scheduler:
     def _fail(self, job: Job, fault: KatacyError) -> None:
         """One error stands for all the open turns of the query."""
         self._output.send({"id": job.query.id, "error": str(fault)})
-        for sibling in [one for one in self._by_id[job.query.id] if one.query is job.query]:
+        for sibling in list(self._by_id[job.query.id][job.query].values()):
             self._close(sibling)
 
     def _close(self, job: Job) -> None:
         job.is_done = True
         self._open_count -= 1
-        del self._by_id[job.query.id][job]
-        if not self._by_id[job.query.id]:
+        group = self._by_id[job.query.id]
+        del group[job.query][job.turn]
+        if not group[job.query]:
+            del group[job.query]
+        if not group:
             del self._by_id[job.query.id]
         if job in self._running:
             job.pause()
