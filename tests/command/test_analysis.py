@@ -172,6 +172,20 @@ def test_queries_may_come_from_a_file_saved_on_windows(model, encoding):
     assert {(one["id"], one["rootInfo"]["visits"]) for one in replies} == {("碁", 2), ("é", 2)}
 
 
+@pytest.mark.parametrize(("encoding", "bad"), [("utf-8", b"\xe9"), ("utf-16-le", b"\x00\xdc")])
+def test_bytes_that_are_not_text_refuse_their_query_alone(model, encoding, bad):
+    requests = [query("caf@"), query("b", note="@"), query("\ufffd", maxVisits=2)]
+    text = "\n".join(json.dumps(one, ensure_ascii=False) for one in requests)
+    data = bad.join(part.encode(encoding) for part in text.split("@"))
+    command = [*KATACY, "analysis", "-model", model]
+    run = subprocess.run(command, input=data, capture_output=True, timeout=300)
+    nameless, named, result = map(json.loads, run.stdout.splitlines())
+    assert (nameless.get("id"), named["id"], result["id"]) == (None, "b", "\ufffd")
+    assert re.search("UTF-8.*caf\ufffd", nameless["error"])
+    assert "UTF-8" in named["error"]
+    assert "rootInfo" in result
+
+
 def test_with_no_config_it_searches_500_visits_and_keeps_stderr_clean(model):
     run = katacy("analysis", "-model", model, stdin=json.dumps(query()))
     assert (run.returncode, json.loads(run.stdout)["rootInfo"]["visits"]) == (0, 500)

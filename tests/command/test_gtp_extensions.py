@@ -2,9 +2,10 @@
 
 import json
 import re
+import subprocess
 
 import pytest
-from running import Gtp, katacy
+from running import KATACY, Gtp, katacy
 
 VERTEX = r"([A-HJ-Z]\d+|pass)"
 NO_LIMIT = "kata-set-param maxVisits 1125899906842624"
@@ -109,7 +110,7 @@ def test_pass_alive_areas_can_be_found_as_if_suicide_were_legal(engine):
 
 
 def test_a_record_loads_up_to_a_move_from_a_path_with_spaces(engine, tmp_path):
-    path = tmp_path / "my 碁.sgf"
+    path = tmp_path / "my 碁\u3000譜.sgf"
     path.write_text("(;SZ[5]KM[375]RU[Japanese]AB[aa];W[bb];B[cc](;W[dd])(;W[ee];B[ab]))")
     assert engine.ask(f"loadsgf {path}", "get_komi") == "7.5"
     assert "375" in engine.stderr()
@@ -198,6 +199,13 @@ def test_a_record_cannot_be_saved_as_a_folder(model, tmp_path, name):
     command = ("gtp", "-model", model)
     replies = katacy(*command, stdin=f"printsgf {name}\nget_komi\n", cwd=tmp_path).stdout
     assert re.fullmatch(r"\? cannot write .*\n\n= 7.5\n\n", replies)
+
+
+def test_a_command_that_is_not_utf8_is_refused_but_a_comment_may_be(model, tmp_path):
+    command, lines = [*KATACY, "gtp", "-model", model], b"printsgf \xe9.sgf\nget_komi # \xe9\n"
+    run = subprocess.run(command, input=lines, capture_output=True, cwd=tmp_path, timeout=300)
+    assert run.stdout == b"? the command is not in UTF-8\n\n= 7.5\n\n"
+    assert not list(tmp_path.iterdir())
 
 
 def test_time_left_alone_sets_a_clock_unless_there_is_said_to_be_none(model):

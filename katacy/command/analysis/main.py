@@ -1,11 +1,10 @@
 """Starts the analysis engine, and answers queries until the input ends and the queue is empty."""
 
-import io
 import sys
 import threading
 
 from katacy.command.analysis.output import Output
-from katacy.command.analysis.requests import Reception
+from katacy.command.analysis.requests import Reception, open_input
 from katacy.command.analysis.scheduler import Scheduler
 from katacy.command.configuration import announce, read_settings
 from katacy.command.ending import end_on_sigterm, exit_now, fail
@@ -13,7 +12,6 @@ from katacy.command.flags import FlagParser, ranged
 from katacy.command.models import Models
 from katacy.command.startup import cores_for
 from katacy.command.version import BANNER
-from katacy.core.files import encoding_of
 from katacy.core.machine import usable_cores
 from katacy.search.many import ANALYSIS_DEFAULTS
 
@@ -43,7 +41,7 @@ def run(arguments: list[str]) -> None:
 
     def read() -> None:
         try:
-            reception.read(_text_input())
+            reception.read(open_input(sys.stdin.fileno()))
         except Exception as fault:
             fail(fault)
         if flags.quit_without_waiting:
@@ -54,9 +52,3 @@ def run(arguments: list[str]) -> None:
     threading.Thread(target=read, daemon=True).start()
     scheduler.run()
     output.drain()
-
-
-def _text_input() -> io.TextIOWrapper:
-    """Queries may come from a file that was saved as UTF-16."""
-    source = open(sys.stdin.fileno(), "rb", closefd=False)  # noqa: SIM115
-    return io.TextIOWrapper(source, encoding_of(source.peek()), errors="replace")

@@ -1,5 +1,7 @@
 """Reads the client's lines, and turns each into an action, a query to schedule, or an error."""
 
+import codecs
+import io
 import json
 import logging
 from collections.abc import Callable
@@ -13,13 +15,29 @@ from katacy.command.analysis.query import FIELDS, read_query
 from katacy.command.analysis.scheduler import Scheduler
 from katacy.command.models import Models
 from katacy.command.version import KATAGO_VERSION
+from katacy.core.files import encoding_of
 from katacy.core.settings import Settings, find_setting
 
 MAX_LINE_CHARACTERS = 2**23
 _MAX_WARNINGS = 20
+_UNDECODED = "\udcff"
+"""Stands for bytes that are not text. Valid input never decodes to a lone surrogate."""
+_NOT_TEXT = "a query must be in UTF-8, but this one has other bytes"
 _log = logging.getLogger(__name__)
 
 Request = dict[str, Any]
+
+
+def open_input(descriptor: int) -> TextIO:
+    """Wait for the first bytes, since queries may come from a file that was saved as UTF-16."""
+    source = open(descriptor, "rb", closefd=False)  # noqa: SIM115
+    codecs.register_error("katacy_mark", _mark_undecoded)
+    return io.TextIOWrapper(source, encoding_of(source.peek()), errors="katacy_mark")
+
+
+def _mark_undecoded(fault: UnicodeError) -> tuple[str, int]:
+    assert isinstance(fault, UnicodeDecodeError)
+    return _UNDECODED, fault.end
 
 
 class Reception:
@@ -53,10 +71,14 @@ class Reception:
         try:
             request = json.loads(line)
         except (ValueError, RecursionError) as fault:
-            self._refuse(f"a query must be valid JSON on one line ({fault})", line)
+            cause = f"a query must be valid JSON on one line ({fault})"
+            self._refuse(_NOT_TEXT if _UNDECODED in line else cause, line)
             return
         if not isinstance(request, dict) or not isinstance(request.get("id"), str):
             self._refuse('a query must be a JSON object with a string "id"', line)
+            return
+        if _UNDECODED in line:
+            self._refuse(_NOT_TEXT, line, None if _UNDECODED in request["id"] else request["id"])
             return
         try:
             if request.get("action") is None:
@@ -66,8 +88,9 @@ class Reception:
         except FieldError as fault:
             self._output.send({"id": request["id"], "field": fault.field, "error": str(fault)})
 
-    def _refuse(self, cause: str, line: str) -> None:
-        self._output.send({"error": f"{cause}: {line:.200}"})
+    def _refuse(self, cause: str, line: str, id: str | None = None) -> None:
+        error = {"error": f"{cause}: {line:.200}".replace(_UNDECODED, "\ufffd")}
+        self._output.send(error if id is None else {"id": id} | error)
 
     def _analyze(self, request: Request) -> None:
         def warn(field: str, message: str) -> None:

@@ -40,7 +40,7 @@ def run(arguments: list[str]) -> None:
     task = (flags, settings, connection, identity, serve)
     threading.Thread(target=_start_engine, args=task, daemon=True).start()
     request = connection.next_request()
-    while request and request.name in identity and not (request.arguments or request.too_long):
+    while request and request.name in identity and not (request.arguments or request.fault):
         connection.reply(identity[request.name])
         request = connection.next_request()
     serve.result()(request)

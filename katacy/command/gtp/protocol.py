@@ -8,10 +8,13 @@ import time
 from dataclasses import dataclass
 from typing import BinaryIO
 
+from katacy.core.files import is_undecoded
+
 MAX_LINE_BYTES = 2**20
 _READ_AHEAD_LINES = 1000
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\ufeff]")
 _ID_AND_REST = re.compile(r"\s*([0-9]*)(.*)")
+_WORD = re.compile(r"[^ \t]+")  # Other kinds of space may be part of a file's name.
 _log = logging.getLogger(__name__)
 
 
@@ -24,15 +27,21 @@ class Request:
     arguments: list[str]
     received_s: float
     """When the line arrived, on `time.monotonic`."""
-    too_long: bool = False
+    fault: str
+    """Why it must be refused, whatever it asks, or nothing."""
 
 
 def parse_request(line: bytes, received_s: float) -> Request:
-    text = _CONTROL_CHARACTERS.sub("", line.decode("utf-8", "replace")).partition("#")[0]
+    text = _CONTROL_CHARACTERS.sub("", line.decode("utf-8", "surrogateescape")).partition("#")[0]
     found = _ID_AND_REST.match(text)
     assert found
-    name, *arguments = found[2].split() or [""]
-    return Request(found[1], name, arguments, received_s, len(line) > MAX_LINE_BYTES)
+    name, *arguments = _WORD.findall(found[2]) or [""]
+    fault = ""
+    if len(line) > MAX_LINE_BYTES:
+        fault = f"the command is longer than {MAX_LINE_BYTES} bytes"
+    elif is_undecoded(text):
+        fault = "the command is not in UTF-8"
+    return Request(found[1], name, arguments, received_s, fault)
 
 
 class Connection:

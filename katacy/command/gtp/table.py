@@ -21,7 +21,7 @@ from katacy.command.gtp import (
     scoring,
 )
 from katacy.command.gtp.playing import Mover
-from katacy.command.gtp.protocol import MAX_LINE_BYTES, Request
+from katacy.command.gtp.protocol import Request
 from katacy.command.gtp.report import format_leela_report, format_report
 from katacy.command.gtp.session import Session
 from katacy.core.errors import KatacyError
@@ -118,8 +118,8 @@ def _answer(session: Session, request: Request) -> None:
 
 
 def _execute(session: Session, request: Request) -> str | None:
-    if request.too_long:
-        raise KatacyError(f"the command is longer than {MAX_LINE_BYTES} bytes")
+    if request.fault:
+        raise KatacyError(request.fault)
     handler = COMMANDS.get(_UNLISTED.get(request.name, request.name))
     if handler is None:
         raise KatacyError("unknown command")
