@@ -76,10 +76,10 @@ def choose_move(analysis: Analysis, game: Game, settings: Settings, random: Gene
 
 def draw(values: Floats, temperature: float, random: Generator, below: float = 1.0) -> int:
     """A random index. Temperature acts only on the part of a share that is under `below`."""
-    if temperature <= 1e-4 and below >= 1:
+    if (temperature <= 1e-4 and below >= 1) or not values.any():
         return int(values.argmax())
-    knee = max(min(below * values.sum(), values.max()), 1e-50)
-    odds = values / knee
+    odds = values / values.max()
+    odds /= max(min(below * odds.sum(), 1), 1e-50)
     odds[odds < 1] **= 1 / max(temperature, 1e-4)
     ends = odds.cumsum()
     return int(np.searchsorted(ends, random.uniform() * ends[-1], side="right"))

@@ -51,7 +51,8 @@ def search_each(
     def finish_oldest() -> tuple[Game, Analysis]:
         game, search = running[0]
         search.wait()
-        analysis = search.analysis(pv_length=settings["analysisPVLen"], min_moves=1, ownership=True)
+        pv_length = settings["analysisPVLen"] + 1
+        analysis = search.analysis(pv_length=pv_length, min_moves=1, ownership=True)
         assert analysis is not None
         running.popleft()
         return game, analysis

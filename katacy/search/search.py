@@ -51,6 +51,7 @@ class Search:
         self.root_seconds = 0.0
         """How long the last root took to evaluate: the least that a search can take."""
         self._tree = Tree(evaluator.arena)
+        self._cores = usable_cores()  # It reads files, which is too slow for every search.
         self._workers: list[Worker] = []
         self._premises: Premises | None = None
         self._pace = Pace(self.timer)
@@ -132,7 +133,8 @@ class Search:
         """Search on the caller's thread, for one that plays many short games. See `trunk`."""
         self._retire()
         self._pace = Pace(self.timer)
-        self._search(Premises(game.copy(), settings, (), False), {}, Limits(visits), 0)
+        premises = Premises(game.copy(), settings, (), False)
+        self._do_here(partial(self._search, premises, {}, Limits(visits), 0))
         assert self._reporter is not None
         return self._reporter.root
 
@@ -142,7 +144,7 @@ class Search:
         plan, self._pace = self._reporter.plan, Pace(self.timer)
         plan.demand(moves, visits + more)
         self._pace.begin(Limits(playouts=more * len(moves)), 0, 0, 0, 1)
-        self._workers[0].run(plan, self._pace, 0, 0, False)
+        self._do_here(partial(self._workers[0].run, plan, self._pace, 0, 0, False))
 
     def analysis(
         self,
@@ -207,6 +209,11 @@ class Search:
         if self._error:
             self._premises = self._error = None
 
+    def _do_here(self, job: Job) -> None:
+        """A fault on any thread is raised, and recorded so that the next search starts afresh."""
+        self._guard(job, self._ended, None)
+        self.wait()
+
     def _launch(self, job: Job, ended: threading.Event, on_end: Job | None = None) -> None:
         try:
             threading.Thread(target=self._guard, args=(job, ended, on_end), daemon=True).start()
@@ -249,7 +256,7 @@ class Search:
         plan = Plan(tree, self.evaluator, game, settings, root, ownership=premises.ownership)
         with self._reading:
             self._reporter = Reporter(plan, root, settings, tree.visits - is_new)
-        threads = min(settings["numSearchThreads"] or usable_cores(), usable_cores())
+        threads = min(settings["numSearchThreads"] or self._cores, self._cores)
         self._workers += [Worker() for _ in range(threads - len(self._workers))]
         self._pace.begin(limits, started_s, tree.visits, is_new, threads)
         batches = settings["numSearchThreads"] != 1

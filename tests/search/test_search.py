@@ -6,12 +6,24 @@ from diagrams import play
 from hypothesis import given
 from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
-from searching import SEEDED, empty_game, real_bot, seeded, synthetic_search, visits_by_move
+from searching import (
+    SEEDED,
+    empty_game,
+    real_bot,
+    seeded,
+    synthetic_evaluator,
+    synthetic_search,
+    visits_by_move,
+)
 
 from katacy.core.errors import KatacyError
+from katacy.core.random import Generator
 from katacy.game.game import Game
 from katacy.game.rules import NAMED_RULES
 from katacy.game.vertex import Color
+from katacy.search.choice import draw
+from katacy.search.limits import Limits
+from katacy.search.many import search_each
 from katacy.search.search import Restriction
 
 OPENING = "F6 D4 F3 D7 D6 C6 E7 D5 E6 C7 D2 G5 F4"
@@ -178,3 +190,22 @@ def test_ownership_is_the_weighted_mean_over_the_tree():
     stdev = np.sqrt(np.average((maps - mean) ** 2, axis=0, weights=weights))
     np.testing.assert_allclose(analysis.ownership, mean, atol=0.004)
     np.testing.assert_allclose(analysis.ownership_stdev, stdev, atol=0.004)
+
+
+def test_a_fault_on_the_callers_thread_discards_the_tree_too():
+    search = synthetic_search(healthy=50)
+    for _ in range(2):
+        with pytest.raises(KatacyError, match="NaN"):
+            search.run_here(empty_game(), SEEDED, 200)
+    assert search.node_count == 0
+
+
+def test_a_stream_of_searches_counts_a_variation_from_its_second_move():
+    settings = seeded(analysisPVLen=1)
+    ((_, analysis),) = search_each(synthetic_evaluator(), [empty_game()], settings, Limits(200))
+    assert max(len(move.pv) for move in analysis.moves) == 2
+
+
+@pytest.mark.parametrize("values", [[0.0, 0.0], [1e-200, 1e-300]])
+def test_a_move_is_drawn_even_from_priors_that_vanish(values):
+    assert draw(np.array(values), 0.1, Generator("tests")) == 0
