@@ -3,6 +3,7 @@
 import math
 import reprlib
 from dataclasses import dataclass
+from numbers import Real
 from typing import TypeAlias
 
 from katacy.core.errors import KatacyError
@@ -49,8 +50,8 @@ class Setting:
 
     def parse(self, given: object) -> Value:
         """Convert text or a Python value to this setting's type. Raises KatacyError."""
-        text = format_value(given).strip() if isinstance(given, bool | int | float | str) else None
-        value = None if text is None else self._convert(text)
+        is_plain = isinstance(given, Real | str)  # NumPy's numbers are Real too.
+        value = self._convert(format_value(given).strip()) if is_plain else None
         if value is None:
             raise KatacyError(f"{self.name} must be {self.allowed}, not {reprlib.repr(given):.60}")
         return value
@@ -73,7 +74,7 @@ class Setting:
         return int(number) if number.is_integer() else None
 
 
-def format_value(value: Value) -> str:
+def format_value(value: object) -> str:
     """Write a value as a config file would give it."""
     if isinstance(value, bool):
         return "true" if value else "false"

@@ -1,6 +1,7 @@
 import functools
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -70,3 +71,8 @@ def test_a_value_nested_past_pythons_limit_is_refused():
     ):
         with pytest.raises(KatacyError, match="must be"):
             refuse()
+
+
+def test_numpys_numbers_are_taken():
+    settings = Settings({"maxVisits": np.int64(5), "maxTime": np.float32(0.5)})
+    assert repr(settings) == "Settings({'maxVisits': 5, 'maxTime': 0.5})"
