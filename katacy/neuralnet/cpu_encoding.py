@@ -96,12 +96,11 @@ def _encode(op: Operation) -> tuple[_Fields, _Arrays]:
 
 
 def _with_prologue(fields: _Fields, before: Prologue) -> tuple[_Fields, _Arrays]:
-    parts = before.offset, before.scale, before.shift
     fields = replace(
         fields,
         offset=before.offset or _NO_TENSOR,
         activation=before.activation,
-        elementwise=before.activation != Activation.IDENTITY or any(p is not None for p in parts),
+        elementwise=before.has_elementwise,
         epsilon=before.rms_epsilon or 0.0,
     )
     return fields, _Arrays(scale=before.scale, shift=before.shift)

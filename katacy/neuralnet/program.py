@@ -40,6 +40,12 @@ class Prologue:
     shift: Floats | None = None
     activation: Activation = Activation.IDENTITY
 
+    @property
+    def has_elementwise(self) -> bool:
+        """Whether it does more than an RMS norm."""
+        parts = self.offset, self.scale, self.shift
+        return self.activation != Activation.IDENTITY or any(part is not None for part in parts)
+
 
 @dataclass(frozen=True)
 class Convolution:

@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from katacy.neuralnet.layers import Activation, Floats
+from katacy.neuralnet.layers import Floats
 from katacy.neuralnet.program import (
     Attention,
     BoardNorm,
@@ -71,11 +71,6 @@ def fuse(program: Program) -> list[Step]:
     return steps
 
 
-def has_elementwise(before: Prologue) -> bool:
-    parts = before.offset, before.scale, before.shift
-    return before.activation != Activation.IDENTITY or any(part is not None for part in parts)
-
-
 def _grouped(operations: Sequence[Operation]) -> list[Step]:
     """Lowering puts a plain projection after each pooling, and one before each attention."""
     steps: list[Step] = []
@@ -113,7 +108,7 @@ def _handed_over(first: Step, second: Step) -> tuple[Step, Step]:
     if not (isinstance(first, Product | Pool) and isinstance(second, Product)):
         return first, second
     source, before = second.convolution.source, second.convolution.before
-    if not source.per_point or before.rms_epsilon or not has_elementwise(before):
+    if not source.per_point or before.rms_epsilon or not before.has_elementwise:
         return first, second
     if isinstance(first, Pool):
         is_possible, reads = before.offset == first.projection.target, first.pooling.source

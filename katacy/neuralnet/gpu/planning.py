@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from katacy.game.vertex import MAX_SIDE
 from katacy.kernels.plan import ELEMENTS, Argument, Buffer, Launch, Plan, Rows, padded
-from katacy.neuralnet.gpu.fusion import Handover, Pool, Product, Step, fuse, has_elementwise
+from katacy.neuralnet.gpu.fusion import Handover, Pool, Product, Step, fuse
 from katacy.neuralnet.layers import Floats
 from katacy.neuralnet.program import Attention, BoardNorm, Convolution, Program, Prologue, Tensor
 
@@ -54,7 +54,7 @@ class _Planner:
         arrays: Arrays = {
             "source": source,
             "offset": self.buffer(before.offset) if before.offset else None,
-            "before": _norm(before, op.source.channels) if has_elementwise(before) else None,
+            "before": _norm(before, op.source.channels) if before.has_elementwise else None,
             "weights": _padded(taps, padded(op.source.channels), columns, source.dtype),
             "rotary": None if step.rotary is None else _turns(step.rotary, columns // 2),
         }
@@ -147,7 +147,7 @@ class _Planner:
 
 
 def _suits_winograd(op: Convolution) -> bool:
-    return len(op.weights) == 3 and op.source.first == 0 and not has_elementwise(op.before)
+    return len(op.weights) == 3 and op.source.first == 0 and not op.before.has_elementwise
 
 
 def _padded(values: ArrayLike, rows: int, columns: int, dtype: Any = np.float32) -> NDArray[Any]:
