@@ -37,8 +37,12 @@ class Progress:
     history: list[dict[str, float]] = field(default_factory=list)
     """The figures of each finished epoch."""
 
-    def start_over(self) -> None:
+    def end_epoch(self) -> None:
+        self.epochs, self.epoch_steps, self.epoch_files = self.epochs + 1, 0, []
+
+    def start_over(self, seed: int) -> None:
         """For a new run from these weights."""
+        self.seed = seed
         self.steps = self.samples = self.epochs = self.epoch_steps = 0
         self.epoch_files, self.history = [], []
 

@@ -19,20 +19,30 @@ class Ranks:
     """The first process decides what to train on, and writes every file."""
 
     def __init__(self, settings: Settings) -> None:
-        self.rank, self.count = int(os.environ.get("RANK", 0)), int(os.environ.get("WORLD_SIZE", 1))
+        self.count = int(os.environ.get("WORLD_SIZE", 1))
+        self.rank = int(os.environ.get("RANK", 0)) if self.count > 1 else 0
         has_gpu = settings["trainDevice"] != "cpu" and torch.cuda.is_available()
         if settings["trainDevice"] == "cuda" and not has_gpu:
             raise KatacyError("PyTorch sees no GPU: install its CUDA build, or set trainDevice=cpu")
         self.device = torch.device("cpu")
         if has_gpu:
-            self.device = torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)))
+            index, gpus = int(os.environ.get("LOCAL_RANK", 0)), torch.cuda.device_count()
+            if index >= gpus:
+                raise KatacyError(f"each process needs a GPU: set --nproc-per-node to {gpus}")
+            self.device = torch.device("cuda", index)
             torch.cuda.set_device(self.device)
         cores = max(usable_cores() // int(os.environ.get("LOCAL_WORLD_SIZE", 1)), 1)
         torch.set_num_threads(settings["trainThreads"] or cores)
         torch.set_flush_denormal(True)
         if self.count > 1:
             backend = "cpu:gloo,cuda:nccl" if has_gpu else "gloo"
-            distributed.init_process_group(backend, timeout=_PATIENCE)
+            try:
+                distributed.init_process_group(backend, timeout=_PATIENCE)
+            except (ValueError, RuntimeError) as fault:
+                raise KatacyError(
+                    f"cannot join the other processes ({fault!s:.200}): use torchrun, or unset"
+                    " WORLD_SIZE"
+                ) from None
 
     @property
     def is_first(self) -> bool:

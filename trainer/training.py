@@ -74,13 +74,14 @@ class Training:
     ) -> dict[str, float] | None:
         """Finish the epoch, or stop at `total` samples. Return its figures, or None if stopped."""
         progress, settings = self.progress, self._settings
+        last = math.ceil(settings["samplesPerEpoch"] / self.step_samples)
+        if progress.epoch_steps >= last:  # It was begun under other settings.
+            progress.end_epoch()
+        progress.epoch_files = self._ranks.agree(self._window(catalog))
         if not progress.epoch_files:
-            progress.epoch_files = self._ranks.agree(self._window(catalog))
-            if not progress.epoch_files:
-                raise KatacyError("there are no training rows: give -data a folder of .npz files")
+            raise KatacyError("there are no training rows: give -data a folder of .npz files")
         files = [RowFile(*file) for file in progress.epoch_files]
         epoch = Epoch(catalog, files, [progress.seed, progress.epochs, self._ranks.rank], settings)
-        last = math.ceil(settings["samplesPerEpoch"] / self.step_samples)
         left = math.ceil((total - progress.samples) / self.step_samples) if total else last
         steps = epoch.steps(progress.epoch_steps, min(last, progress.epoch_steps + left))
         lessons = ahead([self._objective.prepare(batch) for batch in step] for step in steps)
@@ -90,7 +91,7 @@ class Training:
             self._board.add(progress.samples, figures)
         if figures is not None and progress.epoch_steps >= last:
             progress.history.append({"samples": progress.samples} | figures)
-            progress.epochs, progress.epoch_steps, progress.epoch_files = progress.epochs + 1, 0, []
+            progress.end_epoch()
         self.save()
         return figures
 
@@ -123,7 +124,10 @@ class Training:
             ) from None
 
     def _window(self, catalog: Catalog) -> list[list[object]]:
-        files = catalog.scan() if self._ranks.is_first else []
+        """An epoch under way keeps its files, unless some have gone or moved."""
+        files, begun = catalog.scan() if self._ranks.is_first else [], self.progress.epoch_files
+        if begun and {RowFile(*file) for file in begun} <= set(files):
+            return begun
         return [list(file) for file in newest_files(files, self._settings)] if files else []
 
     def _train(
@@ -144,9 +148,9 @@ class Training:
             show(f"Step {progress.epoch_steps} of {last}: loss {loss:.3f}, {rate:,.0f} samples/s")
             if self._ranks.is_first and progress.steps % _LOG_EVERY_STEPS == 0:
                 self._board.add(progress.samples, self._named("step", losses))
-            if self._ranks.agree(self.should_stop):
+            if self._ranks.agree(self.should_stop) and progress.epoch_steps < last:
                 return None
-            if time.monotonic() - self._saved_s > _SAVE_EVERY_S:
+            if time.monotonic() - self._saved_s > _SAVE_EVERY_S and progress.epoch_steps < last:
                 self.save()
             asked_s = time.monotonic()
         seconds = max(time.monotonic() - began_s, 1e-9)

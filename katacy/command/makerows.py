@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from katacy.command.configuration import read_settings
+from katacy.command.ending import interrupt_on_sigterm
 from katacy.command.flags import FlagParser
+from katacy.command.interrupts import held_interrupts
 from katacy.command.progress import show_progress
 from katacy.core.errors import KatacyError
 from katacy.core.files import files_under
@@ -28,6 +30,7 @@ def run(arguments: list[str]) -> None:
     parser.add_config_flags()
     flags = parser.read(arguments)
     settings = read_settings(flags.config, flags.override_config)
+    interrupt_on_sigterm()
     store, skipped = Store(flags.output, settings), 0
     try:
         for path in files_under(flags.records, SUFFIXES):
@@ -37,11 +40,13 @@ def run(arguments: list[str]) -> None:
                     _log.warning("Skipping a game: %s", rows)
                     skipped += 1
                 else:
-                    store.add(Harvest(rows, ""))
+                    with held_interrupts():
+                        store.add(Harvest(rows, ""))
                     show_progress(f"{store.games:,} games, {store.rows:,} rows")
     finally:
-        show_progress()
-        store.flush()
+        with held_interrupts():
+            show_progress()
+            store.flush()
     if not store.rows:
         raise KatacyError("found no moves: give game records, or folders that hold some")
     print(f"{store.rows:,} rows from {store.games:,} games in {flags.output}; skipped {skipped}")

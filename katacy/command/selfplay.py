@@ -10,6 +10,7 @@ from pathlib import Path
 from katacy.command.configuration import chosen_network, read_settings
 from katacy.command.ending import interrupt_on_sigterm
 from katacy.command.flags import FlagParser, ranged
+from katacy.command.interrupts import held_interrupts
 from katacy.command.progress import show_progress
 from katacy.core.cluster import ray_cluster
 from katacy.core.errors import KatacyError
@@ -65,16 +66,18 @@ def gather(
 ) -> None:
     """Store this many more games or rows. The finished games are saved however it ends."""
     first_game, first_row, began_s = store.games, store.rows, time.monotonic()
-    try:
-        while store.games - first_game < games and store.rows - first_row < rows:
-            for game in source.take(0.2):
-                if store.games - first_game < games:
-                    store.add(game)
-            show_progress(_describe(store.games - first_game, store.rows - first_row, began_s))
-            between()
-    finally:
-        show_progress()
-        store.flush()
+    last_game, last_row = first_game + games, first_row + rows
+    with held_interrupts() as is_stopped:
+        try:
+            while store.games < last_game and store.rows < last_row and not is_stopped():
+                for game in source.take(0.2):
+                    if store.games < last_game:
+                        store.add(game)
+                show_progress(_describe(store.games - first_game, store.rows - first_row, began_s))
+                between()
+        finally:
+            show_progress()
+            store.flush()
 
 
 def _describe(games: int, rows: int, began_s: float) -> str:

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from katacy.command.configuration import read_settings
 from katacy.command.flags import FlagParser, ranged
+from katacy.command.interrupts import held_interrupts
 from katacy.command.progress import show_progress
 from katacy.command.startup import open_backend
 from katacy.core.extras import require
@@ -88,7 +88,7 @@ def open_training(
             print(f"Resuming after {start.progress.samples:,} samples")
     elif flags.model:
         if isinstance(start := read_model(flags.model), Checkpoint):
-            start.progress.start_over()
+            start.progress.start_over(settings["trainSeed"])
     else:
         start = new_network(settings["architecture"], settings["trainSeed"])
     teacher = open_backend(flags.teacher, settings, 1) if flags.teacher else None
@@ -96,21 +96,17 @@ def open_training(
 
 
 def run_epoch(training: "Training", catalog: Catalog, total: int | None) -> dict[str, float]:
-    """Ctrl-C lets the step end and saves a checkpoint. A second one does not wait for that."""
+    """Ctrl-C lets the step end and saves a checkpoint."""
 
-    def stop(*_: object) -> None:
-        if training.should_stop:
-            raise KeyboardInterrupt
+    def stop() -> None:
         training.should_stop = True
 
-    earlier = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        figures = training.run_epoch(catalog, total, show_progress)
-    finally:
-        show_progress()
-        for number, handler in earlier.items():
-            signal.signal(number, handler)
-    if figures is None or training.should_stop:
+    with held_interrupts(stop):
+        try:
+            figures = training.run_epoch(catalog, total, show_progress)
+        finally:
+            show_progress()
+    if figures is None:  # The first process was stopped.
         raise KeyboardInterrupt
     return figures
 

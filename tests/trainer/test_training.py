@@ -1,4 +1,5 @@
 import pickle
+import zlib
 from collections import Counter
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from katacy.neuralnet.load import load_backend
 from katacy.neuralnet.probes import probe_inputs
 from katacy.trainer.architectures import new_network
 from katacy.trainer.checkpoint import read_checkpoint
+from katacy.trainer.model import Model
 from katacy.trainer.optimizers import orthogonal, rate_factor
 from katacy.trainer.ranks import Ranks
 from katacy.trainer.training import Training
@@ -91,6 +93,28 @@ def test_a_run_stopped_at_any_step_resumes_to_the_same_bits(tmp_path, catalog, o
         torch.testing.assert_close(*states, rtol=0, atol=0)
 
 
+def test_an_epoch_goes_on_after_its_data_has_moved(tmp_path, catalog):
+    training_in(tmp_path).run_epoch(catalog, 48, len)
+    moved = Catalog([(tmp_path / "data").rename(tmp_path / "moved")])
+    training = training_in(tmp_path, read_checkpoint(tmp_path / "checkpoint.pt"))
+    train(training, moved, 1)
+    assert (training.progress.epochs, training.progress.samples) == (1, 160)
+
+
+def test_an_epoch_that_new_settings_have_cut_short_records_no_empty_figures(tmp_path, catalog):
+    training_in(tmp_path).run_epoch(catalog, 96, len)
+    training = training_in(tmp_path, read_checkpoint(tmp_path / "checkpoint.pt"), batchSize=32)
+    train(training, catalog, 1)
+    assert [epoch["train/loss"] > 0 for epoch in training.progress.history] == [True]
+
+
+def test_a_stop_in_the_last_step_still_finishes_the_epoch(tmp_path, catalog):
+    training = training_in(tmp_path, samplesPerEpoch=16)
+    training.should_stop = True
+    train(training, catalog, 1)
+    assert read_checkpoint(tmp_path / "checkpoint.pt").progress.history[0]["train/loss"] > 0
+
+
 def test_nan_stops_the_run_and_spares_the_checkpoint(tmp_path, catalog):
     train(training_in(tmp_path), catalog, 1)
     before = (path := tmp_path / "checkpoint.pt").read_bytes()
@@ -98,6 +122,24 @@ def test_nan_stops_the_run_and_spares_the_checkpoint(tmp_path, catalog):
     with pytest.raises(KatacyError, match=r"NaN.*learningRate"):
         training.run_epoch(catalog, None, len)
     assert path.read_bytes() == before
+
+
+def test_half_of_torchruns_variables_neither_silence_a_run_nor_crash_it(monkeypatch):
+    monkeypatch.setenv("RANK", "1")
+    monkeypatch.delenv("MASTER_ADDR", raising=False)
+    assert Ranks(Settings(TINY)).is_first
+    monkeypatch.setenv("WORLD_SIZE", "2")
+    with pytest.raises(KatacyError, match="use torchrun"):
+        Ranks(Settings(TINY))
+
+
+@pytest.mark.parametrize(
+    ("architecture", "signature"), [("b2c16nbt", 2973311914), ("b1c16nbttf", 766664140)]
+)
+def test_the_weights_keep_the_names_and_order_that_checkpoints_store(architecture, signature):
+    """They follow the fields in `layers`. A change needs a new FORMAT_VERSION, and a converter."""
+    named = Model(new_network(architecture, 0)).named_parameters()
+    assert zlib.crc32(" ".join(name for name, _ in named).encode()) == signature
 
 
 class Trap:
