@@ -4,6 +4,7 @@ import logging
 import os
 import shutil
 import time
+import zlib
 from contextlib import closing
 from pathlib import Path
 from statistics import fmean
@@ -73,19 +74,20 @@ def _judge(
         _log.warning("Skipping a file: %s", fault)
         return False
     name, score = "-".join(path.relative_to(tests).parts), None
+    mark = f"{zlib.crc32(content):08x}"  # Networks may come one after another under one name.
     if (best := networks_in(accepted)) and settings["ratingGames"]:
-        folder = matches / f"{name}-vs-{best[-1][1].name}"
+        folder = matches / f"{mark}-{name}-vs-{best[-1][1].name}"
         score = fmean(challenge(path, best[-1][1], folder, settings))
     passes = score is None or score >= settings["gatingScore"]
-    write_whole((accepted if passes else rejected) / name, content)
+    home = accepted if passes else rejected
+    name = f"{mark}-{name}" if os.path.lexists(home / name) else name
+    write_whole(home / name, content)
     try:
         os.remove(path)
     except OSError as fault:
         raise KatacyError(f"cannot remove {path}: {reason(fault)}") from None
-    print(
-        f"{'Accepted' if passes else 'Rejected'} {name}"
-        + f", scoring {score or 0:.1%}" * (score is not None)
-    )
+    scoring = "" if score is None else f", scoring {score:.1%}"
+    print(f"{'Accepted' if passes else 'Rejected'} {name}{scoring}")
     return True
 
 

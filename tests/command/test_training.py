@@ -17,6 +17,7 @@ from training_rows import GAMES, TINY, needs, network_bytes, overrides, write_da
 
 from katacy.dataio.records import read_records
 from katacy.dataio.row_files import Catalog
+from katacy.neuralnet.folder import networks_in
 from katacy.neuralnet.reader import read_network
 
 LOOP = GAMES | TINY | {"rowsPerGeneration": 100, "ratingGames": 2, "ratingVisits": 2}
@@ -161,6 +162,20 @@ def test_the_gatekeeper_sorts_networks_by_their_score(tmp_path):
         "accepted": ["a.bin.gz", "b.bin.gz"],
         "rejected": ["c.bin.gz"],
     }
+
+
+def test_the_gatekeeper_tells_apart_networks_of_one_name(tmp_path):
+    flags = [
+        w for n in ("test", "accepted", "rejected") for w in (f"-{n}-models-dir", tmp_path / n)
+    ]
+    flags += ["-sgf-output-dir", tmp_path / "matches", "-quit-if-no-nets-to-test"]
+    (tmp_path / "test").mkdir()
+    for seed in range(3):
+        (tmp_path / "test" / "net.bin.gz").write_bytes(network_bytes(seed))
+        succeeds("gatekeeper", *flags, *overrides(LOOP, gatingScore=0))
+    kept = [path.read_bytes() for _, path in networks_in(tmp_path / "accepted")]
+    assert kept == [network_bytes(seed) for seed in range(3)]
+    assert len(list(tmp_path.glob("matches/*/games/*.sgf"))) == 4
 
 
 RANKS = """
