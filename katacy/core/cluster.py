@@ -1,6 +1,7 @@
 """Starting or joining a Ray cluster."""
 
 import logging
+import math
 import os
 import socket
 from collections.abc import Iterator
@@ -48,13 +49,15 @@ def ray_cluster(address: str) -> Iterator[Any]:
         ray.shutdown()
 
 
-def worker_shares(ray: Any, wanted: int | None) -> tuple[int, dict[str, int]]:
+def worker_shares(ray: Any, wanted: int | None) -> tuple[int, dict[str, float]]:
     """How many workers to run, by default one a GPU or else one a core, and what each gets."""
     resources = ray.cluster_resources()
     cores, gpus = int(resources.get("CPU", 1)), int(resources.get("GPU", 0))
     count = wanted or gpus or cores
     share = max(cores // count, 1) if not gpus else min(max(cores // count, 1), 4)
-    return count, {"num_cpus": share if count <= cores else 0, "num_gpus": int(count <= gpus)}
+    # Without a share, a worker could land on any node. Ray counts shares in ten-thousandths.
+    gpu_share = 10_000 // math.ceil(count / gpus) / 10_000 if gpus else 0
+    return count, {"num_cpus": share if count <= cores else 0, "num_gpus": gpu_share}
 
 
 def _check_reachable(address: str) -> None:

@@ -79,7 +79,8 @@ class Workers:
             self._ray.kill(worker.actor)
 
     def _hire(self, losses: int) -> _Worker:
-        return _Worker(self._class.remote(self._values, max(self._shares["num_cpus"], 1)), losses)
+        cores = int(self._shares["num_cpus"]) or 1
+        return _Worker(self._class.remote(self._values, cores), losses)
 
     def _replace(self, worker: _Worker, fault: Exception) -> _Worker:
         if worker.losses + 1 >= _MOST_LOSSES:

@@ -2,11 +2,12 @@ import os
 import signal
 import time
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 from training_rows import GAMES, needs, network_bytes
 
-from katacy.core.cluster import ray_cluster
+from katacy.core.cluster import ray_cluster, worker_shares
 from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
 from katacy.selfplay.workers import Workers
@@ -49,3 +50,9 @@ def test_an_address_without_a_port_is_refused():
     needs("ray")
     with pytest.raises(KatacyError, match="HOST:PORT"), ray_cluster("127.0.0.1"):
         pass
+
+
+@pytest.mark.parametrize(("gpus", "wanted", "each"), [(0, 3, 0), (2, None, 1), (2, 3, 0.5)])
+def test_more_workers_than_gpus_share_them(gpus, wanted, each):
+    ray = SimpleNamespace(cluster_resources=lambda: {"CPU": 8.0, "GPU": float(gpus)})
+    assert worker_shares(ray, wanted)[1]["num_gpus"] == each
