@@ -105,7 +105,8 @@ class Mover:
         policy, shares = np.zeros((2, len(root.priors)))
         tried = [index_of(game, branch.move) for branch in trunk.branches]
         policy[tried], shares[tried] = selection_values(trunk, earned, settings), earned
-        chosen = draw(shares, temperature, Generator(str(random.random())))
+        below = settings["chosenMoveTemperatureOnlyBelowProb"]
+        chosen = draw(shares, temperature, Generator(str(random.random())), below)
         return _turn(root, trunk, chosen, weight, policy / policy.sum(), shares)
 
     def _reduced(self, past: list[Turn]) -> tuple[int, float]:
