@@ -58,6 +58,12 @@ def chosen_network(given: Path | None, settings: Settings) -> Path:
     return path
 
 
+def settings_of_rules(rules: Rules) -> dict[str, object]:
+    """The value of each setting that stands for one of these rules."""
+    parts = rules.to_json()
+    return {name: parts[rule] for name, rule in _RULE_OF_SETTING.items()}
+
+
 def rules_of(settings: Settings) -> Rules:
     parts = {
         rule: settings[name] for name, rule in _RULE_OF_SETTING.items() if settings.is_given(name)

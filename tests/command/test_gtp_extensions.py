@@ -220,3 +220,23 @@ def test_settings_sent_back_as_they_came_keep_the_defaults_for_play(model):
         engine.ask("kata-set-params " + engine.ask("kata-get-params"))
         assert engine.ask("kata-get-param maxTime") == "5.0"
         assert engine.ask("kata-get-param genmoveAntiMirror") == "true"
+
+
+@pytest.mark.parametrize(
+    ("given", "wanted"),
+    [
+        ("", "0.1 0.0 1.0 0.2 7 SIMPLE"),
+        ("rootNoiseEnabled=true,fpuLossProp=0.3,rules=aga", "0.0 0.3 1.0 0.2 7 SITUATIONAL"),
+        ("rootPolicyTemperature=3,policyOptimism=0.1", "0.1 0.0 3.0 0.1 7 SIMPLE"),
+        ("rootFpuLossProp=0.5,rootPolicyOptimism=1,policyOptimism=0", "0.1 0.5 1.0 1.0 7 SIMPLE"),
+    ],
+)
+def test_a_setting_that_follows_others_gives_the_value_that_searches_use(model, given, wanted):
+    names = ["rootFpuReductionMax", "rootFpuLossProp", "rootPolicyTemperatureEarly"]
+    names += ["rootPolicyOptimism", "defaultBoardYSize", "koRule"]
+    seeded = "maxVisits=100,numSearchThreads=1,searchRandSeed=a,defaultBoardSize=7"
+    with Gtp(model, f"{seeded},{given}") as engine:
+        assert [engine.ask(f"kata-get-param {name}") for name in names] == wanted.split()
+        before = engine.ask("kata-search_analyze b")
+        engine.ask("kata-set-params " + engine.ask("kata-get-params"), "clear_cache")
+        assert engine.ask("kata-search_analyze b") == before

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 
-from katacy.command.configuration import changed
+from katacy.command.configuration import changed, rules_of, settings_of_rules
 from katacy.command.gtp.session import Session
 from katacy.core.errors import KatacyError
 from katacy.core.schema import format_value
@@ -48,7 +48,17 @@ def get_params(session: Session) -> str:
 
 
 def _in_effect(session: Session) -> Settings:
-    return with_play_defaults(session.settings, session.time_control)
+    """The settings, with the values that a search would take for those that follow others."""
+    settings = with_play_defaults(session.settings, session.time_control)
+    followers = {
+        "rootFpuReductionMax": 0 if settings["rootNoiseEnabled"] else 0.1,
+        "rootFpuLossProp": settings["fpuLossProp"],
+        "rootPolicyTemperatureEarly": settings["rootPolicyTemperature"],
+        "rootPolicyOptimism": min(settings["rootPolicyOptimism"], settings["policyOptimism"]),
+        "defaultBoardXSize": settings["defaultBoardSize"],
+        "defaultBoardYSize": settings["defaultBoardSize"],
+    }
+    return settings.with_defaults(followers | settings_of_rules(rules_of(settings)))
 
 
 def list_params(session: Session) -> str:
