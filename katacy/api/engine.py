@@ -2,29 +2,38 @@
 
 import os
 import warnings
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from itertools import chain, tee
-from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from katacy.api.position import Position, game_of, position_of
+from katacy.api.arguments import iterable, path_of
+from katacy.api.position import (
+    Position,
+    checked_position,
+    game_of,
+    history_of,
+    noticed,
+    position_at,
+)
 from katacy.api.results import Analysis, Evaluations, analysis_of, evaluations_of
+from katacy.api.snapshot import Line
 from katacy.core.config import load_settings
 from katacy.core.errors import KatacyError
 from katacy.core.settings import SECTIONS, Settings, find_setting
 from katacy.dataio.records import read_record
+from katacy.game.game import Game
 from katacy.neuralnet.catalog import STARTER, STARTER_HINT, default_network, find_network
 from katacy.neuralnet.evaluation import Evaluation
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.load import load_backend
 from katacy.neuralnet.options import BackendOptions
-from katacy.neuralnet.profiles import parse_profile
 from katacy.search.limits import Limits, is_limited
 from katacy.search.many import ANALYSIS_DEFAULTS, search_each
+from katacy.search.setting_checks import CHECKS
 
 DEFAULT_VISITS = 500
 
@@ -46,15 +55,14 @@ class Engine:
         for setting in filter(None, map(find_setting, settings)):
             if setting in SECTIONS["Rules"]:
                 raise KatacyError(f"{setting.name} is no setting here: give rules to each Position")
-        from_file, notices = load_settings(
-            [] if config is None else [Path(os.path.expanduser(config))]
-        )
+        from_file, notices = load_settings([] if config is None else [path_of(config)], (), CHECKS)
         if ignored := [row.name for row in SECTIONS["Rules"] if from_file.is_given(row.name)]:
             notices.append(f"Ignoring {', '.join(ignored)}: each Position has its own rules")
         self._settings = from_file.updated(_plain(settings)).with_defaults(ANALYSIS_DEFAULTS)
-        if profile := self._settings["humanSLProfile"]:
-            parse_profile(profile)
-        path = default_network(self._settings["backend"]) if model is None else find_network(model)
+        for name in filter(self._settings.is_given, CHECKS):
+            CHECKS[name](self._settings[name])
+        backend = self._settings["backend"]
+        path = default_network(backend) if model is None else find_network(path_of(model))
         for notice in notices + [STARTER_HINT] * (model is None and path == STARTER):
             warnings.warn(notice, stacklevel=2)
         options = BackendOptions.of(self._settings, self._settings["numSearchThreads"])
@@ -70,19 +78,19 @@ class Engine:
         """Run the bare network on positions of one size."""
         evaluator = self._evaluator
         given = [positions] if isinstance(positions, Position) else positions
-        games = list(map(game_of, given))
-        sizes = {(game.width, game.height) for game in games}
-        if len(sizes) > 1:
+        known = list(map(checked_position, iterable("positions", given)))
+        if len(sizes := {position.size for position in known}) > 1:
             raise KatacyError("the positions differ in size: evaluate each size by itself")
         size = sizes.pop() if sizes else (0, 0)
-        batch = evaluator.batch_size(*size) if games else 1
+        batch = evaluator.batch_size(*size) if known else 1
 
         def run(start: int) -> list[Evaluation]:
-            return evaluator.evaluate_many(games[start : start + batch], self._settings)
+            games = [game_of(position) for position in known[start : start + batch]]
+            return evaluator.evaluate_many(games, self._settings)
 
         pool = ThreadPoolExecutor(evaluator.backend.callers)
         try:
-            batches = pool.map(run, range(0, len(games), batch))
+            batches = pool.map(run, range(0, len(known), batch))
             return evaluations_of(list(chain.from_iterable(batches)), *size)
         finally:
             pool.shutdown(cancel_futures=True)
@@ -105,14 +113,17 @@ class Engine:
 
         Results come in order, while a few later positions are being searched.
         """
-        positions: Iterable[Position]
-        if isinstance(game, str | os.PathLike):
-            record = read_record(Path(os.path.expanduser(game)))
-            numbered = enumerate(record.games(record.usual_rules()))
-            positions = (position_of(one.copy(), number) for number, one in numbered)
+        if isinstance(game, Position):
+            games, line = history_of(game)
+        elif isinstance(game, str | os.PathLike):
+            record = noticed(read_record(path_of(game)))
+            games, line = record.games(record.usual_rules()), Line()
         else:
-            positions = game.history() if isinstance(game, Position) else game
-        return _analyses(self._evaluator, positions, self._settings, self._limits(visits, seconds))
+            searched, reported = tee(iterable("positions", game))
+            return self._analyses(map(game_of, searched), lambda _: next(reported), visits, seconds)
+        return self._analyses(
+            games, lambda copy: position_at(line.add(copy, is_spare=True)), visits, seconds
+        )
 
     def close(self) -> None:
         """Free the network and its cache, once the work under way has ended."""
@@ -130,19 +141,27 @@ class Engine:
             raise KatacyError("this engine is closed: open another")
         return self._loaded
 
+    def _analyses(
+        self,
+        games: Iterable[Game],
+        position_for: Callable[[Game], Position],
+        visits: int | None,
+        seconds: float | None,
+    ) -> Generator[Analysis, None, None]:
+        """Bad limits raise at once. `position_for` is given the search's copy of each game."""
+        results = search_each(self._evaluator, games, self._settings, self._limits(visits, seconds))
+
+        def analyses() -> Generator[Analysis, None, None]:
+            with closing(results):
+                for game, found in results:
+                    yield analysis_of(position_for(game), found)
+
+        return analyses()
+
     def _limits(self, visits: int | None, seconds: float | None) -> Limits:
         if visits is not None or seconds is not None:
             return Limits.of(Settings(_plain({"maxVisits": visits, "maxTime": seconds})))
         return Limits.of(self._settings) if is_limited(self._settings) else Limits(DEFAULT_VISITS)
-
-
-def _analyses(
-    evaluator: Evaluator, positions: Iterable[Position], settings: Settings, limits: Limits
-) -> Generator[Analysis, None, None]:
-    searched, reported = tee(positions)
-    with closing(search_each(evaluator, map(game_of, searched), settings, limits)) as results:
-        for (_, found), position in zip(results, reported, strict=True):
-            yield analysis_of(position, found)
 
 
 def _plain(values: Mapping[str, object]) -> dict[str, object]:

@@ -1,24 +1,25 @@
 """An immutable position, with moves written as players write them."""
 
 import os
+import warnings
 from collections.abc import Iterable, Iterator
-from numbers import Integral, Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from katacy.api.arguments import iterable, komi_of, path_of, vertex_of, whole
 from katacy.api.drawing import draw_svg
+from katacy.api.snapshot import Line, Snapshot, replayed
 from katacy.core.errors import KatacyError
 from katacy.dataio.records import Record, read_record
 from katacy.dataio.sgf import format_sgf
 from katacy.dataio.sgf_syntax import parse_sgf
 from katacy.game.diagram import draw_board
 from katacy.game.game import Game
-from katacy.game.handicap import handicap_stones
+from katacy.game.handicap import handicap_start
 from katacy.game.rules import Rules, checked_rules, parse_rules
-from katacy.game.vertex import Color, Move, Vertex, format_vertex, parse_color, parse_vertex
+from katacy.game.vertex import Color, Move, Vertex, format_vertex, parse_color
 from katacy.neuralnet.features import Encoder
 
 
@@ -27,10 +28,11 @@ class Position:
 
     A move is text such as "D4" or "pass". Arrays are [height, width], from the top left.
     `size` is a side or (width, height). `handicap` puts Black on that many star points, and
-    `black` and `white` add stones. With a handicap, komi defaults to 0.5 and `player` to "W".
+    `black` and `white` add stones. With a handicap, komi defaults to 0.5 and `player` to "W",
+    except that a handicap of 1 only sets the komi.
     """
 
-    __slots__ = ("_earlier", "_game")
+    __slots__ = ("_snapshot",)
 
     def __init__(
         self,
@@ -46,15 +48,16 @@ class Position:
         sides = list(size) if isinstance(size, tuple | list) else [size, size]
         if len(sides) != 2:
             raise KatacyError(f"size is a number or (width, height), not {size!r:.40}")
-        width, height = (_whole("size", side) for side in sides)
-        stones = handicap_stones(_whole("handicap", handicap), width, height)
+        width, height = (whole("size", side) for side in sides)
+        usual = checked_rules(parse_rules(str(rules)))
+        stones, first, chosen = handicap_start(
+            whole("handicap", handicap), width, height, usual, komi_of(komi)
+        )
         for color, points in ((Color.BLACK, black), (Color.WHITE, white)):
-            words = points.split() if isinstance(points, str) else points
-            stones += [Move(color, _vertex(word, width, height)) for word in words]
-        chosen = parse_rules(str(rules), 0.5 if handicap and komi is None else _komi(komi))
-        first = parse_color(str(player or ("W" if handicap else "B")))
-        self._game = _played((width, height), checked_rules(chosen), stones, first, [], first)
-        self._earlier = 0
+            words = points.split() if isinstance(points, str) else iterable("points", points)
+            stones += [Move(color, vertex_of(word, width, height)) for word in words]
+        first = parse_color(str(player)) if player else first
+        self._snapshot = Snapshot.of(_played((width, height), chosen, stones, first, [], first), 0)
 
     @staticmethod
     def load(
@@ -65,74 +68,79 @@ class Position:
         komi: float | None = None,
     ) -> "Position":
         """The main line of an SGF, GIB or NGF record, after that many moves or all."""
-        return _from_record(read_record(Path(os.path.expanduser(path))), moves, rules, komi)
+        return _from_record(noticed(read_record(path_of(path))), moves, rules, komi)
 
     @staticmethod
     def from_sgf(
         text: str, moves: int | None = None, *, rules: str | None = None, komi: float | None = None
     ) -> "Position":
         """As `load`, from a record's text."""
-        return _from_record(Record(parse_sgf(text, []), "the text"), moves, rules, komi)
+        if not isinstance(text, str):
+            raise KatacyError(
+                f"expected SGF as text, not {text!r:.40}: use Position.load for a file"
+            )
+        notices: list[str] = []
+        record = Record(parse_sgf(text, notices), "the text", notices)
+        return _from_record(noticed(record), moves, rules, komi)
 
     def play(self, *moves: str | tuple[str, str]) -> "Position":
         """The position after these legal moves. A pair such as ("B", "D4") may be out of turn."""
-        game = self._game.copy()
+        game, played = self._snapshot.copy(), []
         for move in moves:
             if isinstance(move, tuple) and len(move) == 2 and isinstance(move[0], str):
                 game.set_player(parse_color(move[0]))
                 move = move[1]
-            play_legal(game, _vertex(move, game.width, game.height))
-        return position_of(game, self.move_number + len(moves))
+            played.append(Move(game.player, vertex_of(move, game.width, game.height)))
+            play_legal(game, played[-1].vertex)
+        shared = self._snapshot.sharing(played, game.player)
+        return position_at(shared or Snapshot.of(game, self.move_number + len(played)))
 
     def history(self) -> Iterator["Position"]:
         """The position before each of `moves`, and then this one."""
-        game = self._game.opening()
-        for number, move in enumerate(self._game.moves, self._earlier):
-            game.set_player(move.player)
-            yield position_of(game.copy(), number)
-            game.play(*move)
-        yield self
+        games, line = history_of(self)
+        return map(position_at, map(line.add, games))
 
     @property
     def move_number(self) -> int:
         """The moves so far, with any that a record has before its last setup."""
-        return self._earlier + len(self._game.moves)
+        return self._snapshot.move_number
 
     @property
     def size(self) -> tuple[int, int]:
         """(width, height)"""
-        return self._game.width, self._game.height
+        return self._snapshot.base.width, self._snapshot.base.height
 
     @property
     def rules(self) -> str:
-        return self._game.rules.name()
+        return self._snapshot.base.rules.name()
 
     @property
     def komi(self) -> float:
-        return self._game.rules.komi
+        return self._snapshot.base.rules.komi
 
     @property
     def player(self) -> str:
         """Who moves next: "B" or "W"."""
-        return self._game.player.letter
+        return self._snapshot.player.letter
 
     @property
     def moves(self) -> list[tuple[str, str]]:
         """Such as [("B", "D4"), ("W", "pass")], since the last stones that were set up."""
-        height = self._game.height
+        height = self.size[1]
         return [(who.letter, format_vertex(where, height)) for who, where in self._game.moves]
 
     @property
     def is_over(self) -> bool:
         """Whether passes, or an endless cycle, have ended play."""
-        return self._game.is_over or self._game.is_stopped
+        game = self._game
+        return game.is_over or game.is_stopped
 
     def stones(self) -> NDArray[np.int8]:
         """1 for Black, -1 for White and 0 for an empty point."""
         return np.array([0, 1, -1], np.int8)[self._game.stones()]
 
     def legal_moves(self) -> list[str]:
-        return [format_vertex(move, self._game.height) for move in self._game.legal_moves()]
+        return [format_vertex(move, self.size[1]) for move in self._game.legal_moves()]
 
     def features(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """KataGo's version 7 inputs: planes [height, width, 22] and global inputs [19]."""
@@ -152,6 +160,10 @@ class Position:
     def __reduce__(self) -> tuple[object, ...]:
         return _restored, self._facts()
 
+    @property
+    def _game(self) -> Game:
+        return self._snapshot.game()
+
     def _facts(self) -> tuple[object, ...]:
         game = self._game
         play = tuple(game.setup), game.first_player, tuple(game.moves), game.player
@@ -170,17 +182,37 @@ class Position:
 
 def position_of(game: Game, move_number: int) -> Position:
     """It takes `game` over."""
+    return position_at(Snapshot.of(game, move_number))
+
+
+def position_at(snapshot: Snapshot) -> Position:
     position = Position.__new__(Position)
-    position._game = game
-    position._earlier = move_number - len(game.moves)
+    position._snapshot = snapshot
+    return position
+
+
+def checked_position(position: object) -> Position:
+    if not isinstance(position, Position):
+        raise KatacyError(f"expected a katacy.Position, not {position!r:.40}")
     return position
 
 
 def game_of(position: Position) -> Game:
     """Not to be changed."""
-    if not isinstance(position, Position):
-        raise KatacyError(f"expected a katacy.Position, not {position!r:.40}")
-    return position._game
+    return checked_position(position)._game
+
+
+def history_of(position: Position) -> tuple[Iterator[Game], Line]:
+    """Its game replayed in place, and a line that will number those positions."""
+    end = position._game
+    return replayed(end), Line(position.move_number - len(end.moves))
+
+
+def noticed(record: Record) -> Record:
+    """Warn the API's caller of what was guessed. Without the path, each warning shows once."""
+    for notice in record.notices:
+        warnings.warn(notice, stacklevel=3)
+    return record
 
 
 def play_legal(game: Game, vertex: Vertex) -> None:
@@ -211,26 +243,8 @@ def _restored(move_number: int, *facts: Any) -> Position:
 
 
 def _from_record(record: Record, moves: int | None, rules: str | None, komi: object) -> Position:
-    count = record.move_count if moves is None else _whole("moves", moves)
+    count = record.move_count if moves is None else whole("moves", moves)
     if count > record.move_count:
         raise KatacyError(f"{record.name} has {record.move_count} moves, not {count}")
-    chosen = record.usual_rules(None if rules is None else parse_rules(str(rules)), _komi(komi))
+    chosen = record.usual_rules(None if rules is None else parse_rules(str(rules)), komi_of(komi))
     return position_of(record.game(count, checked_rules(chosen), prevent_cleanup=True), count)
-
-
-def _whole(name: str, value: object) -> int:
-    if not isinstance(value, Integral):
-        raise KatacyError(f"{name} takes whole numbers, not {value!r:.40}")
-    return int(value)
-
-
-def _komi(value: object) -> float | None:
-    if not (value is None or isinstance(value, Real)):
-        raise KatacyError(f"komi is a number, not {value!r:.40}")
-    return None if value is None else float(value)
-
-
-def _vertex(text: object, width: int, height: int) -> Vertex:
-    if not isinstance(text, str):
-        raise KatacyError(f"{text!r:.40} is not a move: give text such as 'D4' or 'pass'")
-    return parse_vertex(text, width, height)

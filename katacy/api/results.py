@@ -83,7 +83,7 @@ def evaluations_of(found: Sequence[Evaluation], width: int, height: int) -> Eval
 
 
 def analysis_of(position: Position, found: internal.Analysis) -> Analysis:
-    game, sign = game_of(position), 1 if found.player == Color.BLACK else -1
+    height, sign = position.size[1], 1 if found.player == Color.BLACK else -1
 
     def for_black(values: internal.Values) -> dict[str, float]:
         winrate = 0.5 + sign * (values.winrate - 0.5)
@@ -91,10 +91,10 @@ def analysis_of(position: Position, found: internal.Analysis) -> Analysis:
 
     candidates = tuple(
         Candidate(
-            move=format_vertex(one.move, game.height),
+            move=format_vertex(one.move, height),
             visits=one.values.visits,
             prior=one.prior,
-            variation=tuple(format_vertex(move, game.height) for move in one.pv),
+            variation=tuple(format_vertex(move, height) for move in one.pv),
             **for_black(one.values),
         )
         for one in found.moves

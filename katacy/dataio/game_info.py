@@ -7,7 +7,8 @@ from typing import NamedTuple
 from katacy.core.errors import KatacyError
 from katacy.dataio.komi import read_komi
 from katacy.dataio.tree import Node, unescape
-from katacy.game.rules import Rules, parse_rules
+from katacy.game.handicap import HANDICAP_KOMI
+from katacy.game.rules import Rules, checked_rules, parse_rules
 from katacy.game.vertex import MAX_SIDE, MIN_SIDE
 
 _NAMES = frozenset(("GM", "SZ", "HA", "RU", "KM"))
@@ -62,7 +63,7 @@ def _read_rules(text: str, notices: list[str]) -> Rules | None:
     name = next((full for full, aliases in _RULES_ALIASES.items() if name in aliases), name)
     for source in (text, name):
         try:
-            return parse_rules(source)
+            return checked_rules(parse_rules(source))
         except KatacyError:
             continue
     notices.append(f"the rules {text[:40]!r} are unknown: ignoring them")
@@ -77,8 +78,8 @@ def _choose_komi(
         komi = 6.5 if rules is None else rules.komi
         notices.append(f"Fox writes komi 0 for an even game: using {komi:g}")
     elif komi is None and handicap >= 2:
-        komi = 0.5
-        notices.append("the record gives no komi: using 0.5, as usual with a handicap")
+        komi = HANDICAP_KOMI
+        notices.append(f"the record gives no komi: using {komi:g}, as usual with a handicap")
     elif komi is None and rules is not None:
         komi = rules.komi
         notices.append(f"the record gives no komi: using {komi:g}, as usual under its rules")

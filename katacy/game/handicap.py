@@ -1,7 +1,18 @@
-"""The traditional places for handicap stones."""
+"""The traditional places for handicap stones, and how a handicap game begins."""
+
+from typing import NamedTuple
 
 from katacy.core.errors import KatacyError
+from katacy.game.rules import Rules
 from katacy.game.vertex import Color, Move
+
+HANDICAP_KOMI = 0.5
+
+
+class Start(NamedTuple):
+    stones: list[Move]
+    first_player: Color
+    rules: Rules
 
 
 def fixed_handicap(count: int, width: int, height: int) -> list[tuple[int, int]]:
@@ -21,10 +32,13 @@ def fixed_handicap(count: int, width: int, height: int) -> list[tuple[int, int]]
     return sorted(stones, key=lambda stone: stone[::-1])
 
 
-def handicap_stones(count: int, width: int, height: int) -> list[Move]:
-    """Black's setup, which is empty for a count of 0."""
-    points = fixed_handicap(count, width, height) if count else []
-    return [Move(Color.BLACK, point) for point in points]
+def handicap_start(count: int, width: int, height: int, rules: Rules, komi: float | None) -> Start:
+    """Any handicap takes the usual komi away. One of 1 does only that, and places no stone."""
+    points = [] if count in (0, 1) else fixed_handicap(count, width, height)
+    if komi is None:
+        komi = HANDICAP_KOMI if count else rules.komi
+    stones = [Move(Color.BLACK, point) for point in points]
+    return Start(stones, Color.WHITE if stones else Color.BLACK, rules.with_komi(komi))
 
 
 def star_points(width: int, height: int) -> list[tuple[int, int]]:

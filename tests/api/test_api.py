@@ -1,8 +1,10 @@
 import pickle
+import random
 import signal
 import subprocess
 import sys
 import threading
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from xml.etree import ElementTree
 
@@ -72,6 +74,12 @@ def test_history_and_sgf_give_the_same_game_back(tmp_path_factory, choices):
         (lambda e: Position(9, white="A2 B1").play("A1"), "suicide"),
         (lambda e: Position(9).play((1, 1)), "give text"),
         (lambda e: Position.load("absent.sgf"), "absent.sgf"),
+        (lambda e: Position.load(None), "expected a path"),
+        (lambda e: Position.from_sgf(b"(;)"), "as text"),
+        (lambda e: Position(black=None), "list of points"),
+        (lambda e: Position(handicap=-1), "from 2 to 9"),
+        (lambda e: Engine(18), "expected a path"),
+        (lambda e: e.analyze(None), "list of positions"),
         (lambda e: Engine("starter", maxVisit=1), "did you mean maxVisits"),
         (lambda e: Engine("starter", rules="japanese"), "Position"),
         (lambda e: Engine("starter", humanSLProfile="rank_x"), "rank_x"),
@@ -131,6 +139,56 @@ def test_moves_are_counted_across_a_setup(engine, tmp_path):
     assert [one.position.move_number for one in found] == [0, 1, 2, 3]
     assert [one.position for one in found[1:]] == list(Position.load(path).history())
     assert pickle.loads(pickle.dumps(found[2])).position == found[2].position
+
+
+def test_a_handicap_of_one_only_takes_the_komi_away():
+    assert Position(9, handicap=1) == Position(9, komi=0.5)
+    assert Position(9, handicap=2, rules="koSIMPLEkomi5", komi=3).komi == 3
+
+
+def test_what_is_guessed_of_a_record_is_a_warning(engine, tmp_path):
+    (path := tmp_path / "g.sgf").write_text("(;SZ[5]KM[375]RU[scoreTERRITORYbutton1];B[aa])")
+    for read in (Position.load, engine.analyze, lambda _: Position.from_sgf(path.read_text())):
+        with pytest.warns(UserWarning, match="Fox|unknown") as caught:
+            read(path)
+        assert [one.filename for one in caught] == [__file__] * 2
+
+
+def long_line(count):
+    """Random moves, a few of them out of turn."""
+    chance, line = random.Random(1), [Position(5, rules="chinese-ogs")]
+    for _ in range(count):
+        slip = (chance.choice("BW"), "pass")
+        move = slip if chance.random() < 0.02 else chance.choice(line[-1].legal_moves())
+        line.append(line[-1].play(move))
+    return line
+
+
+def test_positions_that_share_a_long_history_are_each_whole(engine, tmp_path):
+    line = long_line(600)
+    (path := tmp_path / "g.sgf").write_text(line[-1].sgf())
+    analyzed = (analysis.position for analysis in engine.analyze(path, visits=1))
+    for count, (played, *others) in enumerate(zip(line, line[-1].history(), analyzed, strict=True)):
+        assert played.move_number == count and played.moves == line[-1].moves[:count]
+        if count % 7 == 0:
+            alone = Position.load(path, count)
+            assert (played.stones() == alone.stones()).all()
+            for one in others:
+                assert one == alone and one.legal_moves() == alone.legal_moves()
+                assert all(map(np.array_equal, one.features(), alone.features()))
+
+
+def test_a_history_takes_memory_in_proportion_to_its_length():
+    def size_of_history(count):
+        end = Position(5).play(*["pass"] * count)
+        tracemalloc.start()
+        try:
+            kept = list(end.history())
+            return len(kept) and tracemalloc.get_traced_memory()[0]
+        finally:
+            tracemalloc.stop()
+
+    assert size_of_history(4000) < 4 * size_of_history(1000)
 
 
 def test_leaving_an_analysis_stops_its_searches(engine):

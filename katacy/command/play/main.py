@@ -16,7 +16,7 @@ from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
 from katacy.dataio.records import read_record
 from katacy.game.game import Game
-from katacy.game.handicap import handicap_stones
+from katacy.game.handicap import handicap_start
 from katacy.game.rules import MAX_KOMI, checked_rules, parse_rules
 from katacy.game.vertex import MAX_SIDE, MIN_SIDE, Color, parse_color
 from katacy.neuralnet.info import assumes_suicide
@@ -55,7 +55,7 @@ def _parser() -> FlagParser:
     parser = FlagParser("play", "Play against katacy. A game is saved when you leave it.")
     parser.add("boardsize", "the side (19)", type=ranged(int, MIN_SIDE, MAX_SIDE))
     parser.add("color", "yours: black or white (black)")
-    parser.add("handicap", "Black's stones, from 2 to 9", type=ranged(int, 0, 9), default=0)
+    parser.add("handicap", "Black's stones; 1 is no komi", type=ranged(int, 0, 9), default=0)
     parser.add("rules", "a name or JSON (chinese)")
     parser.add("komi", "(the rules' usual, or 0.5)", type=ranged(float, -MAX_KOMI, MAX_KOMI))
     parser.add("time", "katacy's seconds a move (1)", type=ranged(float, 0.001, 10**6))
@@ -74,8 +74,5 @@ def _game(flags: argparse.Namespace, settings: Settings) -> Game:
         record = read_record(flags.load)
         return record.game(rules=record.usual_rules(rules, flags.komi), prevent_cleanup=True)
     rules, side = rules or rules_of(settings), flags.boardsize or settings["defaultBoardSize"]
-    if flags.komi is not None or flags.handicap:
-        rules = rules.with_komi(0.5 if flags.komi is None else flags.komi)
-    stones = handicap_stones(flags.handicap, side, side) if flags.handicap > 1 else []
-    first = Color.WHITE if stones else Color.BLACK
+    stones, first, rules = handicap_start(flags.handicap, side, side, rules, flags.komi)
     return new_game((side, side), rules, settings, None, stones=stones, first_player=first)
