@@ -54,8 +54,10 @@ class FlagParser(argparse.ArgumentParser):
         self.add("override-config", "settings that win over the files", metavar="K=V,K=V", **many)
 
     def read(self, arguments: list[str], *, intermixed: bool = False) -> argparse.Namespace:
-        """With `intermixed`, flags may stand between the other words."""
-        single = [word[1:] if word.startswith("--") else word for word in arguments]
+        """With `intermixed`, flags may stand between the other words. `--` ends the flags."""
+        end = arguments.index("--") if "--" in arguments else len(arguments)
+        single = [word[1:] if word.startswith("--") else word for word in arguments[:end]]
+        single += arguments[end:]
         return self.parse_intermixed_args(single) if intermixed else self.parse_args(single)
 
     def error(self, message: str) -> NoReturn:

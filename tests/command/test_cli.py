@@ -8,6 +8,7 @@ import pytest
 from running import Gtp, fatal_line, katacy
 
 from katacy import __version__
+from katacy.command.flags import FlagParser
 
 
 @pytest.mark.parametrize("word", ["version", "--version"])
@@ -31,6 +32,14 @@ def test_a_fatal_fault_is_one_line(arguments, cause):
     finished = katacy(*arguments.split())
     assert cause in fatal_line(finished)
     assert not finished.stdout
+
+
+def test_two_dashes_end_the_flags():
+    parser = FlagParser("makerows", "")
+    parser.add("output", "")
+    parser.add_argument("files", nargs="*")
+    flags = parser.read(["--output", "x", "--", "a", "--b"])
+    assert (flags.output, flags.files) == ("x", ["a", "--b"])
 
 
 def test_a_bad_network_ends_an_engine_that_is_waiting_for_commands(tmp_path):
