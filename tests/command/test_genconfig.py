@@ -56,6 +56,8 @@ def test_it_never_overwrites_unasked(genconfig, tmp_path):
     ("flags", "words"),
     [
         (["-yes", "-visits", "many"], "must be an integer"),
+        (["-yes", "-ponder", "maybe"], "opponent's turn: it must be yes or no"),
+        (["-yes", "-backend", "cpu", "-devices", "1"], "-devices picks GPUs"),
         (["-yes", "-output", "/no/such/folder/x.cfg"], "writable folder"),
         ([], "add -yes"),
     ],

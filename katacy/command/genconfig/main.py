@@ -96,6 +96,8 @@ def _choose_devices(
     """The backends to measure, and the settings that pick their devices."""
     backends = [name for name, devices in found.items() if any(one.is_gpu for one in devices)]
     backends = [*backends, "cpu"] if flags.backend in (None, "auto") else [flags.backend]
+    if flags.devices and backends == ["cpu"]:
+        raise KatacyError("-devices picks GPUs, but only the CPU is to be measured: leave it out")
     settings = {}
     for name in filter(found.__contains__, backends):
         default = flags.devices or str(choose_devices(found[name], None)[0].index)

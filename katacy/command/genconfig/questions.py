@@ -28,7 +28,10 @@ def ask(question: str, default: str, read: Callable[[str], Answer], *, silent: b
 
 def yes_or_no(text: str) -> bool:
     word = {"y": "yes", "n": "no"}.get(text.lower(), text)
-    return bool(Setting("the answer", bool, None, "").parse(word))
+    try:
+        return bool(Setting("", bool, None, "").parse(word))
+    except KatacyError:
+        raise argparse.ArgumentTypeError(f"must be yes or no, not {text!r:.60}") from None
 
 
 def optional(read: Callable[[str], Answer]) -> Callable[[str], Answer | None]:
