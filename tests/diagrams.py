@@ -34,3 +34,8 @@ def play(game, moves):
 
 def picture(array):
     return ["".join(".XO"[int(value)] for value in row) for row in array]
+
+
+def facts(game):
+    """The setup, the moves played from it, and whose turn it then is."""
+    return game.setup, game.first_player, game.moves, game.player

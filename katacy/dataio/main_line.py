@@ -54,14 +54,13 @@ def read_turns(root: Node, info: GameInfo, notices: list[str]) -> list[Turn]:
                 _check_length(len(turns) - 1 + setup_points)
         if player := node.get("PL"):
             turns[-1].player = _PLAYERS.get(player.strip()[:1].lower())
-        for name in filter(_MOVE_COLORS.__contains__, node.properties):
-            for value in node.properties[name]:
-                vertex = _read_move(value, len(turns), info)
-                turns[-1].move = Move(_MOVE_COLORS[name], vertex)
-                if vertex is None and PASS_FOR_KO in (node.get("C") or ""):
-                    turns[-1].ko = _read_point(node.get("TR") or "", info)
-                turns.append(Turn())
-                _check_length(len(turns) - 1 + setup_points)
+        for name, value in node.moves():
+            vertex = _read_move(value, len(turns), info)
+            turns[-1].move = Move(_MOVE_COLORS[name], vertex)
+            if vertex is None and PASS_FOR_KO in (node.get("C") or ""):
+                turns[-1].ko = _read_point(node.get("TR") or "", info)
+            turns.append(Turn())
+            _check_length(len(turns) - 1 + setup_points)
     _place_implied_handicap(turns[0], info, notices)
     return turns
 

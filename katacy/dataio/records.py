@@ -4,10 +4,9 @@ import stat
 from collections.abc import Iterator
 from itertools import islice, pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 from katacy.core.errors import KatacyError
-from katacy.core.files import reason, write_whole
+from katacy.core.files import reason
 from katacy.dataio.encoding import decode_record
 from katacy.dataio.game_info import read_game_info
 from katacy.dataio.gib import is_gib, parse_gib
@@ -15,24 +14,13 @@ from katacy.dataio.main_line import read_turns, replay
 from katacy.dataio.ngf import is_ngf, parse_ngf
 from katacy.dataio.sgf import NO_CLEANUP
 from katacy.dataio.sgf_syntax import begins_as_sgf, contains_sgf, parse_collection, parse_sgf
-from katacy.dataio.tree import Node, format_tree
+from katacy.dataio.tree import Node
 from katacy.game.game import Game
 from katacy.game.rules import NAMED_RULES, Rules
 from katacy.game.vertex import Color, Move
 
-__all__ = ["Position", "Record", "read_record", "read_records", "write_record"]
-
 SUFFIXES = (".sgf", ".sgfs", ".gib", ".ngf")
 MAX_MB = 32
-
-
-class Position(NamedTuple):
-    """A setup, the moves played from it, and whose turn it then is."""
-
-    stones: list[Move]
-    first_player: Color
-    moves: list[Move]
-    next_player: Color
 
 
 class Record:
@@ -58,11 +46,6 @@ class Record:
             if turn.setup or (last.move and last.move.player == turn.mover)
         }
         """The numbers of the moves that are followed by a setup, or by the same player's turn."""
-
-    def position(self, move_count: int | None = None) -> Position:
-        """The setup and moves of `game(move_count)`."""
-        game = self.game(move_count)
-        return Position(game.setup, game.first_player, game.moves, game.player)
 
     def game(
         self,
@@ -121,7 +104,8 @@ def read_record(path: Path) -> Record:
     notices: list[str] = []
     try:
         text = decode_record(_read_bytes(path), notices)
-        return Record(_parse(text, path.suffix.lower(), notices), str(path), notices)
+        root = _converted(text, path, notices) or parse_sgf(text, notices)
+        return Record(root, str(path), notices)
     except KatacyError as error:
         raise KatacyError(f"cannot load {path}: {error}") from None
 
@@ -131,11 +115,8 @@ def read_records(path: Path) -> Iterator[Record | KatacyError]:
     notices: list[str] = []
     try:
         text = decode_record(_read_bytes(path), notices)
-        roots = (
-            parse_collection(text)
-            if begins_as_sgf(text)
-            else [_parse(text, path.suffix.lower(), notices)]
-        )
+        converted = _converted(text, path, notices)
+        roots = [converted] if converted else parse_collection(text)
         for number, root in enumerate(roots, 1):
             name = f"game {number} of {path}" if number > 1 else str(path)
             try:
@@ -144,11 +125,6 @@ def read_records(path: Path) -> Iterator[Record | KatacyError]:
                 yield KatacyError(f"cannot load {name}: {error}")
     except KatacyError as error:
         yield KatacyError(f"cannot load {path}: {error}")
-
-
-def write_record(path: Path, root: Node) -> None:
-    """Save a tree as SGF in UTF-8, whole or not at all. Raises KatacyError."""
-    write_whole(path, format_tree(root))
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -167,10 +143,12 @@ def _read_bytes(path: Path) -> bytes:
     return data
 
 
-def _parse(text: str, suffix: str, notices: list[str]) -> Node:
-    if not begins_as_sgf(text):
-        if is_gib(text):
-            return parse_gib(text, notices)
-        if is_ngf(text) or (suffix == ".ngf" and not contains_sgf(text)):
-            return parse_ngf(text, notices)
-    return parse_sgf(text, notices)
+def _converted(text: str, path: Path, notices: list[str]) -> Node | None:
+    """The game, if it is in a server's own format."""
+    if begins_as_sgf(text):
+        return None
+    if is_gib(text):
+        return parse_gib(text, notices)
+    if is_ngf(text) or (path.suffix.lower() == ".ngf" and not contains_sgf(text)):
+        return parse_ngf(text, notices)
+    return None

@@ -9,8 +9,6 @@ from katacy.game.game import Game
 from katacy.game.rules import Scoring
 from katacy.game.vertex import Color
 
-__all__ = ["format_score", "format_sgf"]
-
 NO_CLEANUP = "KCNC"
 """Our own root property: this territory game stayed in its main phase, whatever the passes."""
 
@@ -31,6 +29,15 @@ def format_sgf(
 
     `properties` add text to the root, and `comments` to the moves, by their index in `game.moves`.
     """
+    return format_tree(game_tree(game, properties, comments))
+
+
+def game_tree(
+    game: Game,
+    properties: Mapping[str, str] | None = None,
+    comments: Mapping[int, str] | None = None,
+) -> Node:
+    """What `format_sgf` writes: the root, then a node for each move."""
     node = root = _root_of(game, properties or {})
     replayed = game.opening()
     for index, move in enumerate(game.moves):
@@ -46,7 +53,7 @@ def format_sgf(
             node.set("C", comment)
     if game.player != replayed.player:
         node.add_child().set("PL", game.player.letter)
-    return format_tree(root)
+    return root
 
 
 def _root_of(game: Game, properties: Mapping[str, str]) -> Node:

@@ -48,29 +48,28 @@ def decode_each_value(data: bytes, encoding: str) -> str:
 
 def parse_sgf(text: str, notices: list[str]) -> Node:
     """The root of the first game in `text`. Raises KatacyError with the line of the fault."""
-    opening = _OPENING.match(text) or _OPENING_AMID_TEXT.search(text)
-    if opening is None:
-        raise KatacyError("it is not SGF, GIB or NGF: check the path, or download the record again")
-    _check_size(text)
-    root, end = _parse_tree(text, opening.start())
+    root, end = _parse_tree(text, _first_opening(text).start())
     if _OPENING_AMID_TEXT.search(text, end):
         notices.append("the file holds more than one game: using the first")
     return root
 
 
 def parse_collection(text: str) -> Iterator[Node]:
-    """The root of each game, in text that begins as SGF."""
-    _check_size(text)
-    opening = _OPENING.match(text)
+    """The root of each game in `text`. Raises KatacyError with the line of the fault."""
+    opening: re.Match[str] | None = _first_opening(text)
     while opening:
         root, end = _parse_tree(text, opening.start())
         yield root
         opening = _OPENING_AMID_TEXT.search(text, end)
 
 
-def _check_size(text: str) -> None:
+def _first_opening(text: str) -> re.Match[str]:
+    opening = _OPENING.match(text) or _OPENING_AMID_TEXT.search(text)
+    if opening is None:
+        raise KatacyError("it is not SGF, GIB or NGF: check the path, or download the record again")
     if text.count(";") > MAX_NODES:
         raise KatacyError(f"it has over {MAX_NODES:,} nodes: save the game without its variations")
+    return opening
 
 
 def _parse_tree(text: str, at: int) -> tuple[Node, int]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from string import ascii_lowercase
 
 from katacy.core.errors import KatacyError
@@ -43,6 +44,11 @@ class Node:
             del properties[name]
         self.properties = properties
 
+    def moves(self) -> list[tuple[str, str]]:
+        """Each `B` or `W` with its value. A well-formed node has one at most."""
+        names = filter(("B", "W").__contains__, self.properties)
+        return [(name, value) for name in names for value in self.properties[name]]
+
     def add_child(self) -> "Node":
         """Append an empty node as the last variation, and return it."""
         self.children.append(Node())
@@ -55,6 +61,16 @@ class Node:
         while node.children:
             node = node.children[0]
             yield node
+
+    def with_own_main_line(self) -> "Node":
+        """A copy whose main line may be changed. It shares the variations."""
+        copies = []
+        for node in self.main_line():
+            copies.append(Node(node.properties))
+            copies[-1].children = node.children.copy()
+        for parent, child in pairwise(copies):
+            parent.children[0] = child
+        return copies[0]
 
 
 def format_tree(root: Node) -> str:

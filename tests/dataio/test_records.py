@@ -5,13 +5,14 @@ import subprocess
 import sys
 
 import pytest
+from diagrams import facts
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from outside import shared_file
 
 from katacy.core.errors import KatacyError
 from katacy.dataio.komi import from_fox
-from katacy.dataio.records import MAX_MB, read_record, write_record
+from katacy.dataio.records import MAX_MB, read_record, read_records
 from katacy.dataio.tree import Node, format_tree
 from katacy.game.rules import parse_rules
 from katacy.game.vertex import Color, Move, format_vertex
@@ -47,12 +48,12 @@ def test_records_as_servers_and_editors_write_them():
     for name, expected in cases.items():
         if "refused" in expected:
             with pytest.raises(KatacyError, match=f"{name}.*{REFUSALS[expected['refused']]}"):
-                read_record(listing.with_name(name)).position()
+                read_record(listing.with_name(name)).game()
             continue
         record = read_record(listing.with_name(name))
         game = record.game()
         found = {"size": [record.width, record.height], "komi": record.komi}
-        found |= {"next": record.position().next_player.letter, "PB": record.root.get("PB")}
+        found |= {"next": game.player.letter, "PB": record.root.get("PB")}
         for color in Color:
             found[color.name.lower()] = stones_of(game, color)
             expected[color.name.lower()] = set(expected[color.name.lower()].split())
@@ -103,17 +104,22 @@ def test_unknown_rules_and_further_games_are_noticed(load):
     assert "more than one game" in record.notices[0] and "'House'" in record.notices[1]
 
 
+def test_a_collection_is_read_whole_amid_other_text(tmp_path):
+    (path := tmp_path / "mail.sgf").write_text("Two games:\n(;B[aa])\nand\n(;B[aa];W[bb])\nBye")
+    assert [record.move_count for record in read_records(path)] == [1, 2]
+
+
 def test_a_position_stops_before_a_move_and_includes_the_setup_there(load):
     record = load("(;SZ[5];B[ba];W[aa];B[ab];AW[ee]AE[ba];B[cc];W[dd])")
     assert record.move_count == 5
-    assert record.position(0) == ([], BLACK, [], BLACK)
-    assert record.position(1) == ([], BLACK, [Move(BLACK, (1, 0))], WHITE)
+    assert facts(record.game(0)) == ([], BLACK, [], BLACK)
+    assert facts(record.game(1)) == ([], BLACK, [Move(BLACK, (1, 0))], WHITE)
     setup = [Move(BLACK, (0, 1)), Move(WHITE, (4, 4))]
-    assert record.position(3) == (setup, BLACK, [], BLACK)
-    assert record.position(4) == (setup, BLACK, [Move(BLACK, (2, 2))], WHITE)
-    assert record.position(99) == record.position() != record.position(4)
+    assert facts(record.game(3)) == (setup, BLACK, [], BLACK)
+    assert facts(record.game(4)) == (setup, BLACK, [Move(BLACK, (2, 2))], WHITE)
+    assert facts(record.game(99)) == facts(record.game()) != facts(record.game(4))
     with pytest.raises(KatacyError, match="not -1"):
-        record.position(-1)
+        record.game(-1)
 
 
 def test_a_record_loads_up_to_its_illegal_move(load):
@@ -170,11 +176,10 @@ def test_what_is_no_record_file_is_refused_unread(tmp_path):
             read_record(tmp_path / name)
 
 
-def test_saving_keeps_variations_comments_and_unknown_properties(load, tmp_path):
+def test_saving_keeps_variations_comments_and_unknown_properties(load):
     text = "(;CA[%s]XY[a\\:b:c][]C[黑\\\n先 \\]]\n(;B[aa]LB[aa:1];W[bb])\n(;B[bb]ZZ[?]))\n"
     record = load((text % "gb2312").encode("gbk"))
-    write_record(tmp_path / "copy.sgf", record.root)
-    assert (tmp_path / "copy.sgf").read_text(encoding="utf-8") == text % "UTF-8"
+    assert format_tree(record.root) == text % "UTF-8"
     assert record.root.get("C") == "黑先 ]"
 
 

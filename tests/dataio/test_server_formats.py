@@ -1,4 +1,5 @@
 import pytest
+from diagrams import facts
 
 from katacy.core.errors import KatacyError
 from katacy.dataio.tree import format_tree
@@ -50,7 +51,7 @@ def test_gib_gives_the_players_handicap_and_moves(load):
     assert (record.komi, record.rules, record.notices) == (0.5, None, [])
     stones = [Move(BLACK, point) for point in ((3, 3), (15, 3), (3, 15))]
     moves = [Move(WHITE, (16, 15)), Move(BLACK, None), Move(WHITE, (0, 18))]
-    assert record.position() == (stones, WHITE, moves, BLACK)
+    assert facts(record.game()) == (stones, WHITE, moves, BLACK)
 
 
 def test_gib_may_keep_its_numbers_in_the_game_tag(load):
@@ -73,7 +74,7 @@ def test_ngf_has_an_older_header(load):
     record = load(OLD_NGF)
     assert (record.width, record.komi, record.root.get("DT")) == (13, 0, "2006-09-05")
     stones = [Move(BLACK, (9, 3)), Move(BLACK, (3, 9))]
-    assert record.position() == (stones, WHITE, [Move(WHITE, (1, 2))], BLACK)
+    assert facts(record.game()) == (stones, WHITE, [Move(WHITE, (1, 2))], BLACK)
 
 
 def test_ngf_notices_missing_moves(load):
@@ -90,7 +91,7 @@ def test_ngf_may_have_no_title_and_no_moves(load):
 def test_the_way_a_file_was_saved_or_named_changes_nothing(load, text, encoding):
     saved = load(f"\n{text}\n".replace("\n", " \r\n").encode(encoding), "game.sgf")
     assert format_tree(saved.root) == format_tree(load(text).root)
-    assert load(format_tree(saved.root)).position() == saved.position()
+    assert facts(load(format_tree(saved.root)).game()) == facts(saved.game())
 
 
 @pytest.mark.parametrize(
