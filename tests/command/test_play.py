@@ -1,13 +1,17 @@
+import random
 import re
 import signal
 import subprocess
 import sys
 
 import pytest
+from diagrams import facts
 from running import KATACY, fatal_line, katacy
 
 from katacy.command.play.board import draw
-from katacy.dataio.records import read_record
+from katacy.command.play.continuation import Continuation
+from katacy.dataio.records import Record, read_record
+from katacy.dataio.sgf_syntax import parse_sgf
 from katacy.game.game import Game
 from katacy.game.vertex import Color
 
@@ -36,6 +40,41 @@ def test_a_handicap_game_is_saved_on_leaving_and_can_go_on(tmp_path, home):
     game = read_record(saved).game()
     assert (len(game.setup), game.rules.komi, game.moves[0].player) == (3, 0.5, Color.WHITE)
     assert "Move 3. Komi 0.5" in play("quit", "-load", saved)
+
+
+def test_a_loaded_record_is_saved_with_all_that_it_held(tmp_path):
+    text = "(;SZ[9]KM[375]PB[Ann]RE[W+R]C[hello];B[ee]C[good](;W[cc];B[gg]C[slow];W[gc])(;W[aa]))"
+    (tmp_path / "in.sgf").write_text(text)
+    lines = "undo\na1\nsave out"
+    run = katacy("play", "-visits", 2, "-load", "in.sgf", stdin=lines, cwd=tmp_path)
+    assert "Fox" in run.stderr
+    nodes = list(read_record(tmp_path / "out.sgf").root.main_line())
+    wanted = {"PB": "Ann", "PW": "katacy", "C": "hello", "KM": "7.5", "RE": None}
+    assert {name: nodes[0].get(name) for name in wanted} == wanted
+    assert nodes[1].get("C") == "good" and nodes[1].children[1].get("W") == "aa"
+    assert nodes[3].get("B") == "ai" and nodes[2].children[1].get("C") == "slow"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "(;SZ[9])",
+        "(;SZ[9]HA[2];W[aa];B[bb])",
+        "(;SZ[9]B[aa]W[bb];B[cc]W[dd](;C[end])(;B[ee]))",
+        "(;SZ[9]RU[Japanese];B[aa];W[bb];AE[aa]AW[ee]B[cc];C[pause];W[];B[];PL[B])",
+    ],
+)
+def test_a_continued_record_loads_to_the_game_in_hand(text):
+    chance, record = random.Random(1), Record(parse_sgf(text, []), "in")
+    for _ in range(30):
+        game = record.game(rules=record.usual_rules(), prevent_cleanup=True)
+        continuation = Continuation(record, game)
+        for _ in range(chance.randint(0, len(game.moves))):
+            game.undo()
+        for _ in range(chance.randint(0, 2)):
+            game.play(game.player, chance.choice(game.legal_moves()))
+        again = Record(parse_sgf(continuation.sgf(game, {}, None), []), "out").game()
+        assert facts(again) == facts(game) and again.rules == game.rules
 
 
 def test_a_game_ends_by_passes_or_resignation_and_undo_reopens_it(tmp_path, home):

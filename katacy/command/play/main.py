@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import logging
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -13,8 +14,9 @@ from katacy.command.models import Models
 from katacy.command.play.table import Table
 from katacy.command.startup import new_game
 from katacy.core.errors import KatacyError
+from katacy.core.files import printable
 from katacy.core.settings import Settings
-from katacy.dataio.records import read_record
+from katacy.dataio.records import Record, read_record
 from katacy.game.game import Game
 from katacy.game.handicap import handicap_start
 from katacy.game.rules import MAX_KOMI, checked_rules, parse_rules
@@ -24,6 +26,7 @@ from katacy.search.bot import Bot
 from katacy.search.limits import is_limited
 
 _SECONDS = 1.0
+_log = logging.getLogger(__name__)
 
 
 def run(arguments: list[str]) -> None:
@@ -32,13 +35,14 @@ def run(arguments: list[str]) -> None:
     if flags.visits or flags.time or not is_limited(settings):
         seconds = flags.time or (None if flags.visits else _SECONDS)
         settings = settings.updated({"maxVisits": flags.visits, "maxTime": seconds})
-    game = _game(flags, settings)
+    record = _record(flags) if flags.load else None
+    game = _game(flags, settings, record)
     user = parse_color(flags.color) if flags.color else game.player if flags.load else Color.BLACK
     quiet = settings.with_defaults({"startupPrintMessageToStderr": False})
     model = chosen_network(flags.model, settings)
     evaluator = Models.load(model, flags.human_model, quiet).evaluator
     game = game.assuming_suicide(assumes_suicide(evaluator.backend.info, settings))
-    table = Table(game, user, Bot(evaluator), settings)
+    table = Table(game, user, Bot(evaluator), settings, record)
     if isinstance(sys.stdin, io.TextIOWrapper):
         sys.stdin.reconfigure(errors="replace")
     if sys.stdin.isatty():
@@ -66,12 +70,18 @@ def _parser() -> FlagParser:
     return parser
 
 
-def _game(flags: argparse.Namespace, settings: Settings) -> Game:
+def _record(flags: argparse.Namespace) -> Record:
+    if flags.boardsize or flags.handicap:
+        raise KatacyError("-load takes the record's board: leave out -boardsize and -handicap")
+    record = read_record(flags.load)
+    for notice in record.notices:
+        _log.warning("%s: %s", printable(record.name), notice)
+    return record
+
+
+def _game(flags: argparse.Namespace, settings: Settings, record: Record | None) -> Game:
     rules = checked_rules(parse_rules(flags.rules)) if flags.rules else None
-    if flags.load:
-        if flags.boardsize or flags.handicap:
-            raise KatacyError("-load takes the record's board: leave out -boardsize and -handicap")
-        record = read_record(flags.load)
+    if record:
         return record.game(rules=record.usual_rules(rules, flags.komi), prevent_cleanup=True)
     rules, side = rules or rules_of(settings), flags.boardsize or settings["defaultBoardSize"]
     stones, first, rules = handicap_start(flags.handicap, side, side, rules, flags.komi)

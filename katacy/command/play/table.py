@@ -10,11 +10,13 @@ from pathlib import Path
 
 from katacy.api.position import play_legal
 from katacy.command.play.board import draw, wants_color
+from katacy.command.play.continuation import Continuation
 from katacy.command.progress import show_progress
 from katacy.core.errors import KatacyError
 from katacy.core.files import write_whole
 from katacy.core.folders import data_folder, make_folder
 from katacy.core.settings import Settings
+from katacy.dataio.records import Record
 from katacy.dataio.sgf import format_score, format_sgf
 from katacy.game.game import Game
 from katacy.game.vertex import Color, Vertex, format_vertex, parse_vertex
@@ -25,7 +27,12 @@ _HINTS = "abc"
 
 
 class Table:
-    def __init__(self, game: Game, user: Color, bot: Bot, settings: Settings) -> None:
+    """`record` is the one that `game` was loaded from, if any."""
+
+    def __init__(
+        self, game: Game, user: Color, bot: Bot, settings: Settings, record: Record | None
+    ) -> None:
+        self._continuation = Continuation(record, game) if record else None
         self._game, self._user, self._bot, self._settings = game, user, bot, settings
         self._result: str | None = None
         self._file: Path | None = None
@@ -88,6 +95,8 @@ class Table:
 
     def _sgf(self) -> str:
         names = {f"P{self._user.letter}": "You", f"P{self._user.opponent.letter}": "katacy"}
+        if self._continuation:
+            return self._continuation.sgf(self._game, names, self._result)
         return format_sgf(self._game, names | ({"RE": self._result} if self._result else {}))
 
     def _move(self, text: str) -> None:
