@@ -7,9 +7,10 @@ from reviewing import ESCAPED, HOSTILE, review, write_game
 from running import fatal_line, katacy
 from training_rows import needs
 
-from katacy.command.review import study
+from katacy.command.review import main, study
 from katacy.core.settings import Settings
 from katacy.dataio.records import read_record
+from katacy.neuralnet import reader
 from katacy.neuralnet.catalog import STARTER
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.load import load_backend
@@ -65,6 +66,19 @@ def test_a_folder_survives_bad_files_and_a_second_run_skips_what_is_done(tmp_pat
     assert set(made) == {f"{name}.review.{kind}" for name in names for kind in ("sgf", "html")}
     assert "0 reviewed, 3 done before" in review(games, "-output", out, status=2).stdout
     assert contents(out) == made
+
+
+def test_the_network_is_parsed_once_and_only_for_a_game_that_needs_it(tmp_path, monkeypatch):
+    parsed, real = [], reader.tokens_of
+    monkeypatch.setattr(reader, "tokens_of", lambda file: parsed.append(file) or real(file))
+    monkeypatch.setattr(main, "interrupt_on_sigterm", lambda: None)
+    monkeypatch.setattr(main, "read_settings", lambda *_: Settings())
+    game = write_game(tmp_path / "g.sgf")
+    for _ in range(2):
+        main.run([str(game), "-visits", "2"])
+        assert len(parsed) == 1
+    for model, cause in ((tmp_path / "absent", "no such file"), (game, "not a KataGo network")):
+        assert cause in fatal_line(katacy("review", game, "-model", model))
 
 
 def test_no_file_of_the_users_is_replaced(tmp_path):

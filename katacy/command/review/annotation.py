@@ -9,9 +9,8 @@ from katacy.command.review.findings import (
     Review,
     lead_text,
 )
-from katacy.dataio.sgf_syntax import parse_sgf
 from katacy.dataio.tree import Node, format_point, format_tree, unescape
-from katacy.game.vertex import Color, parse_vertex
+from katacy.game.vertex import parse_vertex
 
 _VARIATION_MOVES = 10
 _MOVE_MARKS = frozenset(("BM", "DO", "IT", "TE"))
@@ -20,7 +19,7 @@ _SETUP = frozenset(("AB", "AW", "AE", "PL"))
 
 
 def annotated_sgf(review: Review, mark: str) -> str:
-    root = parse_sgf(format_tree(review.record.root), [])
+    root = review.record.root.with_own_main_line()
     root.properties = {"KCRV": (), **root.properties}  # First, where a reader of marks looks.
     root.set("KCRV", mark)
     rules = review.rules
@@ -45,7 +44,7 @@ def move_nodes(root: Node) -> Iterator[tuple[Node | None, Node]]:
     """Each move's node, after the node that shows the position before it, if one does."""
     parent = None
     for node in root.main_line():
-        count = sum(len(node.properties.get(color.letter, ())) for color in Color)
+        count = len(node.moves())
         is_plain = count == 1 and _SETUP.isdisjoint(node.properties)
         yield from [(parent if is_plain else None, node)] * count
         parent = node

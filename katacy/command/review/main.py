@@ -6,6 +6,7 @@ import os
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from katacy.command.configuration import chosen_network, read_settings
@@ -81,20 +82,27 @@ class _Batch:
         from_config = settings["maxVisits"] if settings.is_given("maxVisits") else None
         self._budget = Budget(flags.visits or (None if flags.time else from_config), flags.time)
         self._model = chosen_network(flags.model, settings)
-        self._network = read_whole_network(self._model)
-        self._network_digest = marks.digest(self._network)
+        # Only a file that cannot be hashed is parsed now, for the reader to name its fault.
+        known = marks.file_digest(self._model)
+        self._network_digest = known or marks.digest(read_whole_network(self._model))
         self._paths: dict[Task, dict[str, Path]] = {}
         self._place = ""
         self.reviewed = self.skipped = self.failed = 0
 
     def outcomes(self) -> Generator[tuple[Task, Outcome | KatacyError], None, None]:
+        """The network is loaded only once a game needs it."""
+        waiting = self._tasks()
+        if (first := next(waiting, None)) is None:
+            return
+        show_progress()
+        tasks = chain([first], waiting)
         if self._flags.ray:
-            yield from review_on_ray(self._flags.ray, self._network, self._settings, self._tasks())
+            network = read_whole_network(self._model)
+            yield from review_on_ray(self._flags.ray, network, self._settings, tasks)
             return
         options = BackendOptions.of(self._settings, self._settings["numSearchThreads"])
-        backend = load_backend(self._model, options, content=self._network)
-        reviewer = Reviewer(backend, self._settings)
-        for task in self._tasks():
+        reviewer = Reviewer(load_backend(self._model, options), self._settings)
+        for task in tasks:
             yield task, reviewer.review(task, partial(self._show, task))
 
     def save(self, task: Task, outcome: Outcome | KatacyError) -> None:

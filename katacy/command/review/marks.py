@@ -7,6 +7,7 @@ replaces a file that someone else wrote or has changed.
 import hashlib
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 
 _DIGITS = 16
@@ -17,6 +18,15 @@ _HEAD_BYTES = 1000
 
 def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:_DIGITS]
+
+
+def file_digest(path: Path) -> str | None:
+    """As `digest` of its content, or None if it is no readable file."""
+    with suppress(OSError):
+        if os.path.isfile(path):
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()[:_DIGITS]
+    return None
 
 
 def job_name(game: object, premises: object) -> str:
