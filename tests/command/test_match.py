@@ -10,6 +10,8 @@ import pytest
 from outside import network_file, unavailable
 from running import KATACY, fatal_line, katacy
 
+from katacy.core.folders import held_lock
+
 MOCK = Path(__file__).parents[1] / "mock_engine.py"
 
 
@@ -75,6 +77,19 @@ def test_a_match_resumes_past_a_cut_off_line_and_can_be_extended(tmp_path):
         match(tmp_path, "-boardsize 9 -komi 6.5", *players)
     )
     assert records(tmp_path) == after
+
+
+def test_a_folder_in_use_or_with_a_damaged_journal_is_left_alone(tmp_path):
+    players = [*mock("pass"), *mock("resign")]
+    match(tmp_path, "-games 2 -boardsize 9", *players)
+    with held_lock(tmp_path / ".lock", "busy"):
+        assert "another match is running" in fatal_line(match(tmp_path, "-boardsize 9", *players))
+    journal = tmp_path / "match.jsonl"
+    header, game = journal.read_text().splitlines()[0], records(tmp_path)[0]
+    for damage in ({"result": ""}, {"thinking": {}}, {"opening_moves": 3}):
+        journal.write_text(text := f"{header}\n{json.dumps(game | damage)}\n")
+        assert "is damaged" in fatal_line(match(tmp_path, "-boardsize 9", *players))
+        assert journal.read_text() == text
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

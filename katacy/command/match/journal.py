@@ -11,6 +11,7 @@ from pathlib import Path
 from katacy.command.match.plan import Fixture, Plan
 from katacy.core.errors import KatacyError
 from katacy.core.files import reason, write_whole
+from katacy.game.vertex import parse_vertex
 
 FORMAT_VERSION = 1
 
@@ -29,6 +30,14 @@ class Record:
     """In the whole game."""
     thinking: dict[str, tuple[int, float]]
     """By name: the moves that a player chose, and the seconds that they took."""
+
+    def check(self, side: int) -> None:
+        """Raises ValueError, KeyError or TypeError for what no game can have left."""
+        for word in str.split(self.opening_moves):
+            parse_vertex(word, side, side)
+        counts = [count for name in (self.black, self.white) for count in self.thinking[name]]
+        if len(counts) != 4 or sum(counts) < 0 or self.opening < 0 or not str.strip(self.result):
+            raise ValueError(self)
 
     @property
     def fixture(self) -> Fixture:
@@ -80,6 +89,8 @@ class Journal:
             version, earlier = header["version"], dict(header["match"])
             if version == FORMAT_VERSION:
                 records = [Record(**json.loads(line)) for line in lines[1:]]
+                for record in records:
+                    record.check(earlier["-boardsize"])
                 self.records = list({record.fixture: record for record in records}.values())
         except (ValueError, KeyError, TypeError):
             raise KatacyError(f"{self._path} is damaged: choose another -output") from None

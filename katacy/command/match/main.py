@@ -8,11 +8,18 @@ from katacy.command.match import standings
 from katacy.command.match.journal import Journal
 from katacy.command.match.plan import Fixture, Plan, read_plan
 from katacy.command.match.tables import Tables
+from katacy.core.folders import held_lock, make_folder
 
 
 def run(arguments: list[str]) -> None:
     plan = read_plan(arguments)
-    journal = Journal(plan)
+    make_folder(plan.output)
+    busy = f"another match is running in {plan.output}: wait for it, or choose another -output"
+    with held_lock(plan.output / ".lock", busy):
+        _resume(plan, Journal(plan))
+
+
+def _resume(plan: Plan, journal: Journal) -> None:
     played = {record.fixture for record in journal.records}
     fixtures = [fixture for fixture in plan.fixtures() if fixture not in played]
     if played:
