@@ -8,8 +8,11 @@ cdef extern from * namespace "katacy" nogil:
     #include <atomic>
     #include <chrono>
     #include <condition_variable>
+    #include <cstdint>
+    #include <cstring>
     #include <mutex>
     #include <thread>
+    #include <utility>
 
     namespace katacy {
 
@@ -28,20 +31,33 @@ cdef extern from * namespace "katacy" nogil:
     };
 
     template <class T> struct Published {
+        static_assert(sizeof(T) % 4 == 0, "T is copied in words");
+        using Words = std::make_index_sequence<sizeof(T) / 4>;
         std::atomic<unsigned> version{0};  // Odd during a write.
-        T value;
+        // A reader that gets a word of a write also sees the odd version from before it.
+        std::atomic<uint32_t> words[sizeof(T) / 4];
+
+        template <size_t... I> void store(const T& value, std::index_sequence<I...>) {
+            uint32_t plain[sizeof...(I)];
+            std::memcpy(plain, &value, sizeof(T));
+            (words[I].store(plain[I], std::memory_order_release), ...);
+        }
+        template <size_t... I> T load(std::index_sequence<I...>) const {
+            uint32_t plain[] = {words[I].load(std::memory_order_acquire)...};
+            T value;
+            std::memcpy(&value, plain, sizeof(T));
+            return value;
+        }
         void write(const T& fresh) {
             unsigned before = version.load(std::memory_order_relaxed);
             version.store(before + 1, std::memory_order_relaxed);
-            std::atomic_thread_fence(std::memory_order_release);
-            value = fresh;
+            store(fresh, Words());
             version.store(before + 2, std::memory_order_release);
         }
         T read() const {
             for (int tries = 0;; relax(++tries)) {
                 unsigned before = version.load(std::memory_order_acquire);
-                T copy = value;
-                std::atomic_thread_fence(std::memory_order_acquire);
+                T copy = load(Words());
                 if (before % 2 == 0 && version.load(std::memory_order_relaxed) == before)
                     return copy;
             }
