@@ -1,6 +1,7 @@
 """A game as Python sees it: a setup, the moves since, and the position that they lead to."""
 
 cimport cython
+from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
 from katacy.core.hashing cimport ZOBRIST, Hash, combine, hash_to_int
@@ -67,11 +68,9 @@ cdef class Game:
 
     def copy(self):
         cdef Game twin = Game.__new__(Game)
-        rule.copy_position(&twin.position, &self.position)
+        twin.take_course(self)
         copy_board(&twin.start, &self.start)
-        twin.past = self.past
-        twin.position.past = &twin.past
-        twin.played = self.played.copy()
+        twin.waypoints = []
         twin.first_player = self.first_player
         twin.rules = self.rules
         twin.prevent_cleanup = self.prevent_cleanup
@@ -110,7 +109,23 @@ cdef class Game:
     def undo(self):
         if not self.played:
             raise KatacyError("there is no move to undo")
-        self.replay(self.played[:len(self.played) - 1])
+        cdef list moves = self.played
+        cdef Py_ssize_t turn, left, target = len(moves) - 1
+        cdef Game waypoint
+        while self.waypoints:
+            waypoint = self.waypoints[len(self.waypoints) - 1]
+            if len(waypoint.played) <= target:
+                self.take_course(waypoint)
+                break
+            self.waypoints.pop()
+        else:
+            self.replay([])
+        # With a waypoint 8, 16, 32... moves back, undoing n moves replays only n log n.
+        for turn in range(len(self.played), target):
+            self.play(*moves[turn])
+            left = target - 1 - turn
+            if left >= 8 and left & (left - 1) == 0:
+                self.waypoints.append(self.copy())
 
     def set_player(self, player):
         """Give `player` the move. If it was not theirs, ko bans and earlier passes are dropped."""
@@ -272,6 +287,12 @@ cdef class Game:
     cdef object vertex_of(self, Point move):
         return None if move == PASS else (column_of(&self.start, move), row_of(&self.start, move))
 
+    cdef take_course(self, Game other):
+        self.past = other.past
+        self.played = other.played.copy()
+        rule.copy_position(&self.position, &other.position)
+        self.position.past = &self.past
+
     cdef restart(self, object player):
         self.past.clear()
         rule.begin_history(&self.position, player)
@@ -324,13 +345,14 @@ cdef adopt_rules(Game game, rules):
     target.button = rules.button
     target.friendly_pass = rules.friendly_pass
     game.rules = rules
+    game.waypoints = []
 
 
 cdef file_events(Game game):
     """Move the position's new events to the game's table, so that its copies stay small."""
-    cdef int index
-    for index in range(game.position.event_count):
-        game.past[game.position.events[index]] += 1
+    cdef uint64_t event
+    for event in game.position.events[:game.position.event_count]:
+        game.past.insert(game.past.begin() + rule.events_below(&game.past, event), event)
     game.position.event_count = 0
 
 

@@ -1,6 +1,6 @@
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcpy
-from libcpp.unordered_map cimport unordered_map
+from libcpp.vector cimport vector
 
 from katacy.core.hashing cimport Hash
 from katacy.game.board cimport MAX_POINTS, Board, Color, Point, copy_board
@@ -31,7 +31,7 @@ cdef enum:
     MAX_LINE = 1000  # Moves past a game's position after which repetitions may go unseen.
     MAX_EVENTS = 2000  # Two for each of those moves.
 
-ctypedef unordered_map[uint64_t, int] EventCounts
+ctypedef vector[uint64_t] Events  # Sorted, with repeats. Flat, so that a long game copies quickly.
 
 
 cdef struct RuleSet:
@@ -71,7 +71,7 @@ cdef struct Position:  # A board with all that the rules and the network need of
     Hash ban_hash  # Of the points marked BANNED,
     Hash block_hash  # of those marked KO_BLOCKED,
     Hash cleanup_hash  # and of their CLEANUP_COLOR.
-    const EventCounts* past  # Owned by a Game, which must outlive this and stay unchanged.
+    const Events* past  # Owned by a Game, which must outlive this and stay unchanged.
     int event_count
     uint8_t marks[MAX_POINTS]
     Board board
@@ -91,6 +91,17 @@ cdef int count_board(const Position* position, bint suicide, Color* area) noexce
 cdef float final_score(const Position* position, Color* area) noexcept nogil
 cdef Hash state_hash(const Position* position) noexcept nogil
 cdef Hash graph_hash(const Position* position, Hash previous, int cycle_bound) noexcept nogil
+
+
+cdef inline size_t events_below(const Events* events, uint64_t event) noexcept nogil:
+    """Where `event` is, or belongs. Hashes are unpredictable, so this bisects without a branch."""
+    cdef const uint64_t* first = events.const_data()
+    cdef size_t below = 0, half, left = events.size()
+    while left > 1:
+        half = left // 2
+        below += half * (first[below + half - 1] < event)
+        left -= half
+    return below + (left > 0 and first[below] < event)
 
 
 cdef inline void copy_position(Position* target, const Position* source) noexcept nogil:

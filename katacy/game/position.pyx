@@ -4,7 +4,6 @@ Whatever the rules must recall is an event, kept as a 64-bit key: a situation th
 from a situation, a ko taken in cleanup. To forget events, later keys are salted differently.
 """
 
-from cython.operator cimport dereference
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
@@ -403,9 +402,12 @@ cdef inline void record(Position* position, uint64_t event) noexcept nogil:
 
 
 cdef int occurrences(const Position* position, uint64_t event) noexcept nogil:
-    cdef EventCounts* past = <EventCounts*>position.past  # Cython's `find` wants it mutable.
-    cdef EventCounts.iterator found = past.find(event)
-    cdef int index, count = 0 if found == past.end() else dereference(found).second
+    """How often `event` has happened. No rule tells more than two apart, so `past` stops there."""
+    cdef const uint64_t* past = position.past.const_data()
+    cdef size_t at, first = events_below(position.past, event)
+    cdef int index, count = 0
+    for at in range(first, min(first + 2, position.past.size())):
+        count += past[at] == event
     for index in range(position.event_count):
         count += position.events[index] == event
     return count

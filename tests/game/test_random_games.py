@@ -77,6 +77,23 @@ def test_undo_and_copy_restore_every_earlier_state(seed):
         assert state(game) == states.pop() == state(copies.pop())
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_any_mix_of_moves_undos_and_new_komi_equals_playing_straight_there(seed):
+    chance = random.Random(seed)
+    game = Game(5, 4, random_rules(chance))
+    for _ in range(30):
+        for _ in range(chance.randrange(40)):
+            game.play(game.player, chance.choice(game.legal_moves()))
+        if chance.random() < 0.2:
+            game.set_komi(chance.randrange(9))
+        for _ in range(min(chance.randrange(1, 30), len(game.moves))):
+            game.undo()
+        straight = Game(5, 4, game.rules)
+        for move in game.moves:
+            straight.play(*move)
+        assert state(game) == state(straight)
+
+
 def capturable(board, owner, suicide):
     """Every stone that the opponent can capture, given any number of moves in a row."""
     seen, waiting, lost = {board}, [board], set()
