@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from searching import empty_game, seeded, synthetic_evaluator, synthetic_search, visits_by_move
 
+from katacy.search.limits import Limits
 from katacy.search.search import Search
 
 TIGHT = seeded(maxMemoryMB=8, maxVisits=None, maxPlayouts=2000, numSearchThreads=2)
@@ -60,3 +61,14 @@ def test_a_huge_tree_is_freed_bit_by_bit_and_to_the_last_byte():
     while arena.used_bytes and gc.collect():
         pass
     assert (arena.used_bytes, arena.reserved_bytes) == (0, 0)
+
+
+def test_a_tree_that_was_cleared_while_pruning_can_be_pruned_again():
+    settings = seeded(maxMemoryMB=16)
+    evaluator = synthetic_evaluator(settings)
+    idle, search = Search(evaluator), Search(evaluator)
+    while evaluator.arena.used_bytes < 0.76 * evaluator.arena.limit:
+        idle.run(empty_game(19), settings, limits=Limits(playouts=100))
+    for side in (13, 9):
+        limits = Limits(8000, seconds=120)  # The time only keeps a failure from hanging.
+        assert search.run(empty_game(side), settings, limits=limits).root.visits == 8000
