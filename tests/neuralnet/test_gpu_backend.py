@@ -16,6 +16,7 @@ from random_network import write_random_network
 from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
 from katacy.game.game import Game
+from katacy.neuralnet.device_backend import DeviceBackend
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.gpu import loading
 from katacy.neuralnet.gpu.devices import Absent, choose_devices
@@ -219,3 +220,12 @@ def test_servers_end_before_python_does(model):
     command = [sys.executable, "-c", AT_EXIT, model]
     before, after = subprocess.check_output(command, timeout=300).split()
     assert int(before) >= 1 and int(after) == 0
+
+
+def test_a_backend_that_is_collected_with_a_cycle_closes_its_desk():
+    backend = DeviceBackend(NetworkInfo("test", 15), "no device", 1, lambda width, height: 1)
+    desk, cycle = backend.desk, [backend]
+    cycle.append(cycle)
+    del backend, cycle
+    gc.collect()
+    assert desk.fault is not None
