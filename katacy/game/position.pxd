@@ -28,8 +28,7 @@ cdef enum:  # Bits of `Position.marks`. The lowest two hold the colour when SECO
 
 cdef enum:
     RECENT_MOVES = 5
-    MAX_LINE = 1000  # Moves past a game's position after which repetitions may go unseen.
-    MAX_EVENTS = 2000  # Two for each of those moves.
+    MAX_EVENTS = 2000  # Two a move, so 1,000 moves past a game's position repetitions go unseen.
 
 ctypedef vector[uint64_t] Events  # Sorted, with repeats. Flat, so that a long game copies quickly.
 

@@ -99,6 +99,7 @@ cdef class Desk:
 
 
 @cython.final
+@cython.no_gc_clear
 cdef class DeviceBackend(Backend):
     """Someone must serve its `desk`. Dropping the backend closes that."""
 

@@ -56,6 +56,7 @@ cdef class Tree:
         self.root = NULL
         self.salt = fold(self.salt, 1)
         self.prune_visits = 0
+        self.pruning.store(False)  # The next pruning sets a bar of its own.
         self.collect(FREED_AT_ONCE)
 
     def advance(self, Game game not None, vertices):

@@ -56,7 +56,7 @@ cdef struct Line:  # The path of one playout. Each node but the root has it as `
 
 @cython.final
 cdef class Worker:
-    """Serves one search at a time. Between searches it keeps only its buffers."""
+    """Serves one search at a time. Its buffers last from one to the next."""
 
     cdef Encoder encoder
     cdef int capacity  # Of the next two arrays, which run in step.

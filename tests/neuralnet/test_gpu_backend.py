@@ -20,6 +20,7 @@ from katacy.neuralnet.device_backend import DeviceBackend
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.gpu import loading
 from katacy.neuralnet.gpu.devices import Absent, choose_devices
+from katacy.neuralnet.info import NetworkInfo
 from katacy.neuralnet.load import load_backend
 from katacy.neuralnet.options import BackendOptions
 from katacy.neuralnet.probes import difference, probe_inputs
