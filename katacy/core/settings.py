@@ -12,6 +12,7 @@ from katacy.core.training_settings import TRAINING_SETTINGS
 
 SECTIONS: dict[str, tuple[Setting, ...]] = ENGINE_SETTINGS | SEARCH_SETTINGS | TRAINING_SETTINGS
 SCHEMA: dict[str, Setting] = {row.name: row for rows in SECTIONS.values() for row in rows}
+_DEFAULTS = {name: row.default for name, row in SCHEMA.items()}
 _BY_SPELLING = {name.lower(): row for row in SCHEMA.values() for name in (row.name, *row.aliases)}
 
 
@@ -34,11 +35,10 @@ class Settings(Mapping[str, Any]):
     a setting back to its default. An unknown name or a bad value raises KatacyError.
     """
 
-    __slots__ = ("_defaults", "_given")
+    __slots__ = ("_defaults", "_given", "_values")
 
     def __init__(self, values: Mapping[str, object] | None = None) -> None:
-        self._given = _merged({}, values or {})
-        self._defaults: dict[str, Value] = {}
+        self._fill(_merged({}, values or {}), {})
 
     def updated(self, changes: Mapping[str, object]) -> "Settings":
         """A copy with `changes` applied."""
@@ -59,14 +59,20 @@ class Settings(Mapping[str, Any]):
 
     @staticmethod
     def _of(given: dict[str, Value], defaults: dict[str, Value]) -> "Settings":
-        settings = Settings()
-        settings._given, settings._defaults = given, defaults
+        settings = Settings.__new__(Settings)
+        settings._fill(given, defaults)
         return settings
 
+    def _fill(self, given: dict[str, Value], defaults: dict[str, Value]) -> None:
+        self._given, self._defaults = given, defaults
+        self._values = _DEFAULTS | defaults | given
+
+    def as_dict(self) -> dict[str, Any]:
+        """Like `dict(settings)`, at a cost that a search can pay for every move."""
+        return self._values.copy()
+
     def __getitem__(self, name: str) -> Any:
-        if name in self._given:
-            return self._given[name]
-        return self._defaults.get(name, SCHEMA[name].default)
+        return self._values[name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(SCHEMA)

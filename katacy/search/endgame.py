@@ -3,9 +3,10 @@
 import numpy as np
 
 from katacy.game.game import Game
+from katacy.game.regions import number_regions
 from katacy.game.rules import Scoring
 from katacy.search.branches import Branch
-from katacy.search.points import Floats, Mask, beside, chains, last_liberties
+from katacy.search.points import Floats, Mask, beside, last_liberties, numbers_beside
 
 SETTLED = 0.95
 """The ownership beyond which a point is surely one player's."""
@@ -21,9 +22,9 @@ def button_remains(game: Game) -> bool:
 
 
 def opponent_passes(game: Game) -> int:
-    """How many times running the opponent has just passed."""
+    """How many times running the opponent has just passed, up to four."""
     count = 0
-    for move in game.moves[::-2]:
+    for move in game.moves[:-8:-2]:
         if move.vertex is not None or move.player == game.player:
             break
         count += 1
@@ -80,12 +81,9 @@ def _ko_is_open(game: Game) -> bool:
 
 def _connections(game: Game) -> Mask:
     """The points that join a chain of ours that is not pass-alive to another."""
-    safe = game.pass_alive_area()
-    touching, unsafe = np.zeros(safe.shape, int), np.zeros(safe.shape, bool)
-    for chain in chains(game.stones() == game.player):
-        near = beside(chain)
-        touching += near
-        if not safe[chain].any():
-            unsafe |= near
-    result: Mask = unsafe & (touching > 1) & (safe != game.player)
+    safe, numbers = game.pass_alive_area(), number_regions(game.stones() == game.player)
+    near = numbers_beside(numbers)
+    is_unsafe = np.arange(numbers.max() + 1) > 0
+    is_unsafe[numbers[safe != 0]] = False
+    result: Mask = is_unsafe[near].any(0) & ((near > 0).sum(0) > 1) & (safe != game.player)
     return result

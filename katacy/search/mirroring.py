@@ -13,15 +13,19 @@ CENTER_POINTS = 8.0
 
 def is_mirroring(game: Game) -> bool:
     """Whether the opponent has mirrored the last move, many recent ones and most of all."""
-    copied = [
+    moves, player, right, bottom = game.moves, game.player, game.width - 1, game.height - 1
+    answers = (  # The latest first.
         ours.vertex is not None
-        and theirs.vertex == (game.width - 1 - ours.vertex[0], game.height - 1 - ours.vertex[1])
-        for ours, theirs in pairwise(game.moves)
-        if theirs.player != game.player
-    ]
-    if not copied or not copied[-1] or sum(copied) < 7 + len(copied) / 2:
+        and theirs.vertex == (right - ours.vertex[0], bottom - ours.vertex[1])
+        for theirs, ours in pairwise(reversed(moves))
+        if theirs.player != player
+    )
+    if not next(answers, False):
         return False
-    return bool(np.average(copied, weights=0.75 ** np.arange(len(copied))[::-1]) >= 0.45)
+    copied = [True, *answers]
+    if sum(copied) < 7 + len(copied) / 2:
+        return False
+    return bool(np.average(copied, weights=0.75 ** np.arange(len(copied))) >= 0.45)
 
 
 def center_bonus(game: Game) -> Floats:

@@ -51,7 +51,7 @@ def _merit_table(exponent):
 
 def _resolved(settings, has_uncertainty, mirrored):
     """The settings, with those that depend on others worked out."""
-    values = dict(settings)
+    values = settings.as_dict()
     if values["rootFpuReductionMax"] is None:
         values["rootFpuReductionMax"] = 0 if values["rootNoiseEnabled"] else 0.1
     if values["rootFpuLossProp"] is None:

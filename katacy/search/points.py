@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from katacy.game.game import Game
+from katacy.game.regions import number_regions
 from katacy.game.vertex import Vertex
 from katacy.neuralnet.evaluation import Evaluation
 from katacy.search.analysis import Analysis
@@ -48,26 +49,23 @@ def beside(mask: Mask) -> Mask:
 
 def chains(mask: Mask) -> list[Mask]:
     """The connected parts of `mask`."""
-    rest = {(y, x) for y, x in np.argwhere(mask).tolist()}
-    parts = []
-    while rest:
-        part = np.zeros_like(mask)
-        stack = [rest.pop()]
-        while stack:
-            y, x = point = stack.pop()
-            part[point] = True
-            near = rest.intersection(((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)))
-            rest -= near
-            stack += near
-        parts.append(part)
-    return parts
+    numbers = number_regions(mask)
+    return [numbers == number for number in range(1, numbers.max() + 1)]
+
+
+def numbers_beside(numbers: NDArray[np.intc]) -> NDArray[np.intc]:
+    """[4, height, width]: the numbers of the regions beside each point, once each, among zeros."""
+    near = np.zeros((4, *numbers.shape), np.intc)
+    near[0, 1:], near[1, :-1] = numbers[:-1], numbers[1:]
+    near[2, :, 1:], near[3, :, :-1] = numbers[:, :-1], numbers[:, 1:]
+    near.sort(0)
+    near[1:] *= near[1:] != near[:-1]
+    return near
 
 
 def last_liberties(stones: NDArray[np.uint8], color: int) -> Mask:
     """The points that would capture a chain of `color`."""
-    result = np.zeros(stones.shape, bool)
-    for chain in chains(stones == color):
-        liberties = beside(chain) & (stones == 0)
-        if liberties.sum() == 1:
-            result |= liberties
-    return result
+    near = numbers_beside(number_regions(stones == color)) * (stones == 0)
+    liberties = np.bincount(near.ravel())
+    liberties[0] = 0
+    return np.asarray((liberties[near] == 1).any(0))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
 from katacy.core import search_settings as rows
 from katacy.core.settings import Settings
@@ -11,7 +12,7 @@ from katacy.search.human import explores_as_human
 from katacy.search.mirroring import is_mirroring
 from katacy.search.root import Restriction
 
-_BUILT_INTO_NODES = (
+_built_into_nodes = itemgetter(
     *(row.name for row in rows.NETWORK_INPUTS + rows.UTILITY + rows.SELECTION + rows.BACKUP),
     "conservativePass",
     *(row.name for row in rows.HUMAN_SEARCH),
@@ -54,7 +55,7 @@ class Premises:
         game = self.game
         return (
             (game.width, game.height, game.rules, game.setup, game.handicap_bonus),
-            [self.settings[name] for name in _BUILT_INTO_NODES],
+            _built_into_nodes(self.settings.as_dict()),
             list(self.restrictions),
             self._mirrored(),
         )
