@@ -13,7 +13,7 @@ import numpy as np
 import torch
 
 from katacy.core.errors import KatacyError
-from katacy.core.files import write_whole
+from katacy.core.files import reason, write_whole
 from katacy.neuralnet.layers import Network
 from katacy.neuralnet.reader import read_network
 from katacy.neuralnet.writer import encode_network
@@ -82,6 +82,8 @@ def read_checkpoint(path: Path) -> Checkpoint:
         if kind == FORMAT and version == FORMAT_VERSION:
             averaged = read_network(path, content.pop("network").numpy().tobytes())
             return Checkpoint(averaged, Progress(**content.pop("progress")), content)
+    except (PermissionError, FileNotFoundError) as fault:
+        raise KatacyError(f"cannot read {path}: {reason(fault)}") from None
     except Exception:
         kind = None
     if kind == FORMAT:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from katacy.core.errors import KatacyError
+from katacy.game.rules import MAX_KOMI
 from katacy.game.vertex import Vertex, parse_vertex
 
 Item = TypeVar("Item")
@@ -21,7 +22,10 @@ def whole(name: str, value: object) -> int:
 def komi_of(value: object) -> float | None:
     if not (value is None or isinstance(value, Real)):
         raise KatacyError(f"komi is a number, not {value!r:.40}")
-    return None if value is None else float(value)
+    try:
+        return None if value is None else float(value)
+    except OverflowError:
+        raise KatacyError(f"komi is from -{MAX_KOMI} to {MAX_KOMI}") from None
 
 
 def vertex_of(text: object, width: int, height: int) -> Vertex:

@@ -86,6 +86,7 @@ def test_history_and_sgf_give_the_same_game_back(tmp_path_factory, choices):
         (lambda e: e.evaluate([Position(9), Position(7)]), "differ in size"),
         (lambda e: e.evaluate(["E5"]), "expected a katacy.Position"),
         (lambda e: e.analyze(Position(9), visits=0), "maxVisits"),
+        (lambda _: Position(komi=10**400), "komi"),
     ],
 )
 def test_bad_input_is_named(engine, action, words):

@@ -145,6 +145,8 @@ def test_a_loop_holds_its_folder_and_resumes_after_being_killed(tmp_path):
         succeeds("gtp", "-model", best, *overrides(maxVisits=2), stdin="genmove b\n").stdout[0]
         == "="
     )
+    (tmp_path / "train" / "checkpoint.pt").unlink()
+    assert "checkpoint.pt is missing" in fatal_line(katacy("loop", tmp_path, "-minutes", 0))
 
 
 def test_the_gatekeeper_sorts_networks_by_their_score(tmp_path):

@@ -31,6 +31,7 @@ FIELDS = {
     *("id", "boardXSize", "boardYSize", "initialStones", "initialPlayer", "moves", "analyzeTurns"),
     *("priority", "priorities", "rules", "komi", "whiteHandicapBonus", "overrideSettings"),
     *("reportDuringSearchEvery", "firstReportDuringSearchAfter", "allowMoves", "avoidMoves"),
+    "action",  # As null.
     *(f"include{extra}" for extra in _EXTRAS),
     *_SETTING_FIELDS,
 }

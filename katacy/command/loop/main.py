@@ -11,6 +11,7 @@ from katacy.command.flags import FlagParser, ranged
 from katacy.command.loop.ladder import Ladder
 from katacy.command.selfplay import open_source
 from katacy.command.train import add_start_flags, open_training, run_epoch, sole_use
+from katacy.core.errors import KatacyError
 from katacy.core.extras import require
 from katacy.core.settings import Settings
 from katacy.dataio.row_files import Catalog
@@ -37,8 +38,13 @@ def run(arguments: list[str]) -> None:
     require("train")
     from katacy.command.loop.generations import Generations
     from katacy.trainer.ranks import Ranks
+    from katacy.trainer.training import CHECKPOINT
 
     interrupt_on_sigterm()
+    checkpoint = flags.folder / "train" / CHECKPOINT
+    if stored.rungs and not os.path.lexists(checkpoint):
+        remedy = f"start in a new folder with -model {flags.folder / stored.best.file}"
+        raise KatacyError(f"{checkpoint} is missing: restore it, or {remedy}")
     ranks, catalog = Ranks(settings), Catalog([flags.folder / "data"])
     with sole_use(flags.folder, ranks):
         training = open_training(flags.folder / "train", flags, settings, ranks)
