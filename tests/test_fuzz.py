@@ -63,6 +63,17 @@ def damaged(draw, original):
     return bytes(data)
 
 
+@st.composite
+def reworded(draw, text):
+    """A network in text, with some of the words between its tensors changed."""
+    lines = text.split(b"\n")
+    places = st.sampled_from([at for at, line in enumerate(lines) if len(line) < 40])
+    words = st.sampled_from([word.encode() for word in WORDS]) | places.map(lines.__getitem__)
+    for at, word in draw(st.lists(st.tuples(places, words), min_size=1, max_size=3)):
+        lines[at] = word
+    return b"\n".join(lines)
+
+
 def fuzz(strategy, check):
     end_s, cases = time.monotonic() + SECONDS, []
     options = settings(
@@ -88,8 +99,8 @@ def test_network_files(version):
         backend = load_backend("net", BackendOptions("cpu", threads=1), content=content)
         backend.evaluate(*probe_inputs(backend.info, 1, 3, 2))
 
-    content = encode_network(random_network(version))
-    fuzz(damaged(gzip.decompress(content) if content[0] == 0x1F else content), check)
+    binary, text = (encode_network(random_network(version), text=text) for text in (False, True))
+    fuzz(damaged(binary) | damaged(gzip.compress(binary, mtime=0)) | reworded(text), check)
 
 
 @pytest.mark.parametrize("kind", RECORDS)
