@@ -77,13 +77,17 @@ def _judge(
     mark = f"{zlib.crc32(content):08x}"  # Networks may come one after another under one name.
     if (best := networks_in(accepted)) and settings["ratingGames"]:
         folder = matches / f"{mark}-{name}-vs-{best[-1][1].name}"
-        score = fmean(challenge(path, best[-1][1], folder, settings))
+        make_folder(folder)
+        write_whole(own := folder / "candidate.bin.gz", content)  # `path` may change meanwhile.
+        score = fmean(challenge(own, best[-1][1], folder, settings))
+        own.unlink()
     passes = score is None or score >= settings["gatingScore"]
     home = accepted if passes else rejected
     name = f"{mark}-{name}" if os.path.lexists(home / name) else name
     write_whole(home / name, content)
     try:
-        os.remove(path)
+        if path.read_bytes() == content:  # Or else a newer network has come, and is next.
+            os.remove(path)
     except OSError as fault:
         raise KatacyError(f"cannot remove {path}: {reason(fault)}") from None
     scoring = "" if score is None else f", scoring {score:.1%}"

@@ -15,6 +15,8 @@ from random_network import write_random_network
 from running import KATACY, fatal_line, katacy
 from training_rows import GAMES, TINY, needs, network_bytes, overrides, write_data
 
+from katacy.command import gatekeeper
+from katacy.core.settings import Settings
 from katacy.dataio.records import read_records
 from katacy.dataio.row_files import Catalog
 from katacy.neuralnet.folder import networks_in
@@ -178,6 +180,26 @@ def test_the_gatekeeper_tells_apart_networks_of_one_name(tmp_path):
     kept = [path.read_bytes() for _, path in networks_in(tmp_path / "accepted")]
     assert kept == [network_bytes(seed) for seed in range(3)]
     assert len(list(tmp_path.glob("matches/*/games/*.sgf"))) == 4
+
+
+def test_the_gatekeeper_judges_a_network_that_arrives_during_a_match(tmp_path, monkeypatch):
+    def challenge(new, *_):
+        if not judged:
+            arrivals.write_bytes(network_bytes(2))
+        judged.append(new.read_bytes())
+        return [1]
+
+    monkeypatch.setattr(gatekeeper, "challenge", challenge)
+    monkeypatch.setattr(gatekeeper, "interrupt_on_sigterm", lambda: None)
+    monkeypatch.setattr(gatekeeper, "read_settings", lambda *_: Settings())
+    arrivals, judged, flags = tmp_path / "test" / "net.bin.gz", [], ["-sgf-output-dir", "matches"]
+    for seed, name in enumerate(("accepted", "test", "rejected")):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "net.bin.gz").write_bytes(network_bytes(seed))
+        flags += [f"-{name}-models-dir", name]
+    monkeypatch.chdir(tmp_path)
+    gatekeeper.run([*flags, "-quit-if-no-nets-to-test"])
+    assert judged == [network_bytes(1), network_bytes(2)] and not arrivals.exists()
 
 
 RANKS = """
