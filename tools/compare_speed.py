@@ -3,8 +3,9 @@
     python tools/compare_speed.py --katago PATH --sizes 19,13,9 NETWORK...
     python tools/compare_speed.py --katago PATH --startup NETWORK...
 
-Both engines run their own `benchmark`, which clears the cache before each search. Each figure is
-the median of its rounds. Run it on an idle machine.
+Both engines run their own `benchmark`, which clears the cache before each search. They search to
+the same visits, since larger trees get more visits that need no evaluation. Each figure is the
+median of its rounds. Run it on an idle machine.
 """
 
 import argparse
@@ -31,7 +32,7 @@ logToStderr = false
 numSearchThreads = {threads}
 """
 PILOT_VISITS = 16
-FEWEST_VISITS = 32
+FEWEST_VISITS = 100
 """With fewer, the root's evaluation, which KataGo does on one core, would weigh against it."""
 
 
@@ -48,13 +49,14 @@ class Engine:
             line += ["-override-config", settings]
         return line
 
-    def visits_per_s(self, network: Path, side: int, visits: int, positions: int) -> float:
+    def rates(self, network: Path, side: int, visits: int, positions: int) -> tuple[float, float]:
+        """Visits and evaluations a second."""
         flags = f"-boardsize {side} -v {visits} -n {positions} -t {self.threads}"
         output = output_of([*self.line("benchmark", network), *flags.split()])
-        if not (rates := re.findall(r"visits/s = ([\d.]+) nnEvals/s", output)):
+        if not (rates := re.findall(r"visits/s = ([\d.]+) nnEvals/s = ([\d.]+)", output)):
             sys.exit(f"{shlex.join(self.command)} printed no speed: {output[-300:]}")
         print(f"{self.command[-1]} {network.name} {flags}: {rates[-1]}", file=sys.stderr)
-        return float(rates[-1])
+        return float(rates[-1][0]), float(rates[-1][1])
 
     def startup(self, network: Path) -> tuple[float, float]:
         """Seconds from launch to a move at one visit, and the peak resident memory in MB."""
@@ -90,50 +92,40 @@ def short_name(network: Path) -> str:
 
 
 def compare_speed(engines: Sequence[Engine], flags: argparse.Namespace) -> None:
-    titles = ["Network", "Board", "katacy, visits/s", "KataGo", "Ratio"]
+    titles = ["Network", "Board", "Visits", "katacy, visits/s", "KataGo", "Ratio", "Evaluations/s"]
     titles += ["OpenVINO", "Ratio"] * bool(flags.openvino) + ["Limit", "Share"] * bool(flags.peak)
     print_row(*titles, header=True)
     for network in flags.networks:
-        # Points a second, from a short search, size every later search of this network.
+        # KataGo's points a second, from a short search, size every later search of this network.
         first = flags.sizes[0]
-        pace = [
-            0 if flags.visits else first**2 * engine.visits_per_s(network, first, PILOT_VISITS, 1)
-            for engine in engines
-        ]
+        pace = (
+            0 if flags.visits else first**2 * engines[1].rates(network, first, PILOT_VISITS, 1)[0]
+        )
         for side in flags.sizes:
-            visits = [
-                flags.visits or max(round(flags.seconds * points / side**2), FEWEST_VISITS)
-                for points in pace
-            ]
+            visits = flags.visits or max(round(flags.seconds * pace / side**2), FEWEST_VISITS)
             cells = speed_cells(engines, visits, network, side, flags)
-            print_row(short_name(network), f"{side}x{side}", *cells)
+            print_row(short_name(network), f"{side}x{side}", str(visits), *cells)
 
 
 def speed_cells(
-    engines: Sequence[Engine],
-    visits: Sequence[int],
-    network: Path,
-    side: int,
-    flags: argparse.Namespace,
+    engines: Sequence[Engine], visits: int, network: Path, side: int, flags: argparse.Namespace
 ) -> list[str]:
     rounds = [
-        [
-            engine.visits_per_s(network, side, count, flags.positions)
-            for engine, count in zip(engines, visits, strict=True)
-        ]
+        [engine.rates(network, side, visits, flags.positions) for engine in engines]
         for _ in range(flags.rounds)
     ]
-    ours, theirs = map(median, zip(*rounds, strict=True))
-    cells = [f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.1f}x"]
+    ours, theirs = (median(turn[engine][0] for turn in rounds) for engine in (0, 1))
+    evaluations = median(turn[0][1] for turn in rounds)
+    cells = [f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.1f}x", f"{evaluations:.1f}"]
     if flags.openvino and side == 19:
         rate = float(output_of([*shlex.split(flags.openvino), str(network)]).split()[-1])
-        cells += [f"{rate:.1f}", f"{ours / rate:.2f}x"]
+        cells += [f"{rate:.1f}", f"{evaluations / rate:.2f}x"]
     elif flags.openvino:
         cells += ["", ""]
     work = next((gmac for part, gmac in flags.work if part in network.name), None)
     if flags.peak and work and side == 19:
         limit = usable_cores() * flags.peak / work
-        cells += [f"{limit:.1f}", f"{ours / limit:.0%}"]
+        cells += [f"{limit:.1f}", f"{evaluations / limit:.0%}"]
     elif flags.peak:
         cells += ["", ""]
     return cells
@@ -172,8 +164,8 @@ def read_flags() -> argparse.Namespace:
     add("--sizes", type=sizes, default=[19], help="board sizes, such as 19,13,9")
     add("--rounds", type=int, default=2, help="turns for each engine (2)")
     add("--positions", type=int, default=2, help="searches in a turn (2)")
-    add("--seconds", type=float, default=3, help="the rough length of a search (3)")
-    add("--visits", type=int, help="or else this many visits for both engines")
+    add("--seconds", type=float, default=3, help="the rough length of KataGo's search (3)")
+    add("--visits", type=int, help="or else this many visits")
     add("--openvino", metavar="COMMAND", help="prints positions/s at 19x19, given a network")
     add("--peak", type=float, metavar="GMAC/S", help="one core's peak rate, for the limit")
     add("--work", type=work, action=many, default=[], metavar="NAME=GMAC", help="as in b18=3.32")
