@@ -126,6 +126,7 @@ cdef class Game:
             left = target - 1 - turn
             if left >= 8 and left & (left - 1) == 0:
                 self.waypoints.append(self.copy())
+        del self.waypoints[:max(len(self.waypoints) - 16, 0)]
 
     def set_player(self, player):
         """Give `player` the move. If it was not theirs, ko bans and earlier passes are dropped."""

@@ -1,3 +1,4 @@
+import gc
 import random
 from collections import Counter
 
@@ -92,6 +93,16 @@ def test_any_mix_of_moves_undos_and_new_komi_equals_playing_straight_there(seed)
         for move in game.moves:
             straight.play(*move)
         assert state(game) == state(straight)
+
+
+def test_taking_back_every_other_move_keeps_few_copies_of_the_game():
+    game = Game(3)
+    for _ in range(300):
+        for _ in range(2):
+            game.play(game.player, None)
+        game.undo()
+    lists = [held for held in gc.get_referents(game) if isinstance(held, list)]
+    assert 0 < sum(isinstance(item, Game) for held in lists for item in held) <= 16
 
 
 def capturable(board, owner, suicide):
