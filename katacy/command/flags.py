@@ -54,11 +54,14 @@ class FlagParser(argparse.ArgumentParser):
         self.add("override-config", "settings that win over the files", metavar="K=V,K=V", **many)
 
     def read(self, arguments: list[str], *, intermixed: bool = False) -> argparse.Namespace:
-        """With `intermixed`, flags may stand between the other words. `--` ends the flags."""
+        """With `intermixed`, flags may stand between paths. `--` ends the flags."""
         end = arguments.index("--") if "--" in arguments else len(arguments)
         single = [word[1:] if word.startswith("--") else word for word in arguments[:end]]
-        single += arguments[end:]
-        return self.parse_intermixed_args(single) if intermixed else self.parse_args(single)
+        if not intermixed:
+            return self.parse_args(single + arguments[end:])
+        # Older Pythons lose the `--` between their two passes. The other words are all paths.
+        paths = [f"./{word}" if word.startswith("-") else word for word in arguments[end + 1 :]]
+        return self.parse_intermixed_args(single + paths)
 
     def error(self, message: str) -> NoReturn:
         raise KatacyError(f"{message} (see `{self.prog} -help`)")

@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+from pathlib import Path
 
 import pytest
 from running import Gtp, fatal_line, katacy
@@ -34,12 +35,13 @@ def test_a_fatal_fault_is_one_line(arguments, cause):
     assert not finished.stdout
 
 
-def test_two_dashes_end_the_flags():
+@pytest.mark.parametrize("intermixed", [False, True])
+def test_two_dashes_end_the_flags(intermixed):
     parser = FlagParser("makerows", "")
     parser.add("output", "")
-    parser.add_argument("files", nargs="*")
-    flags = parser.read(["--output", "x", "--", "a", "--b"])
-    assert (flags.output, flags.files) == ("x", ["a", "--b"])
+    parser.add_argument("files", nargs="*", type=Path)
+    flags = parser.read(["--output", "x", "--", "-a", "--b"], intermixed=intermixed)
+    assert (flags.output, flags.files) == ("x", [Path("-a"), Path("--b")])
 
 
 def test_a_bad_network_ends_an_engine_that_is_waiting_for_commands(tmp_path):
