@@ -84,6 +84,20 @@ class Settings(Mapping[str, Any]):
         return f"Settings({self._defaults | self._given!r})"
 
 
+def root_values(settings: Settings) -> dict[str, float]:
+    """The root's settings that follow others until they are set."""
+    values = {
+        "rootFpuReductionMax": 0 if settings["rootNoiseEnabled"] else 0.1,
+        "rootFpuLossProp": settings["fpuLossProp"],
+        "rootPolicyTemperatureEarly": settings["rootPolicyTemperature"],
+    }
+    values |= {name: settings[name] for name in values if settings[name] is not None}
+    optimism = settings["rootPolicyOptimism"]
+    if not settings.is_given("rootPolicyOptimism"):
+        optimism = min(optimism, settings["policyOptimism"])
+    return values | {"rootPolicyOptimism": optimism}
+
+
 def _merged(values: dict[str, Value], changes: Mapping[str, object]) -> dict[str, Value]:
     merged = dict(values)
     for key, given in changes.items():

@@ -27,6 +27,7 @@ import numpy as np
 from katacy.core.errors import KatacyError
 from katacy.core.machine import usable_memory_bytes
 from katacy.core.random import seed_from
+from katacy.core.settings import root_values
 from katacy.game.vertex import parse_color
 from katacy.neuralnet.evaluation import Evaluation
 from katacy.neuralnet.info import assumes_suicide
@@ -149,7 +150,7 @@ cdef class Evaluator:
             if settings["ignorePreRootHistory"]:
                 recipes[i].inputs.max_history = 0
             if not recipes[i].profile_key:
-                recipes[i].optimism = root_optimism(settings)
+                recipes[i].optimism = root_values(settings)["rootPolicyOptimism"]
             self.prepare(
                 &requests[i], encoder, &game.position, &recipes[i], Hash(0, 0), symmetries[i]
             )
@@ -294,12 +295,6 @@ cdef class Evaluator:
 
 cdef inline float logit(float plain, float optimistic, const Recipe* recipe) noexcept nogil:
     return (plain + (optimistic - plain) * recipe.optimism) / recipe.temperature
-
-
-cdef double root_optimism(object settings) except -1:
-    if settings.is_given("rootPolicyOptimism"):
-        return settings["rootPolicyOptimism"]
-    return min(settings["rootPolicyOptimism"], settings["policyOptimism"])
 
 
 cdef object to_evaluation(Request* request):

@@ -19,6 +19,7 @@ import functools
 
 import numpy as np
 
+from katacy.core.settings import root_values
 from katacy.game.vertex import Color
 from katacy.search.human import explores_as_human
 from katacy.search.points import policy_of
@@ -51,11 +52,7 @@ def _merit_table(exponent):
 
 def _resolved(settings, has_uncertainty, mirrored):
     """The settings, with those that depend on others worked out."""
-    values = settings.as_dict()
-    if values["rootFpuReductionMax"] is None:
-        values["rootFpuReductionMax"] = 0 if values["rootNoiseEnabled"] else 0.1
-    if values["rootFpuLossProp"] is None:
-        values["rootFpuLossProp"] = values["fpuLossProp"]
+    values = settings.as_dict() | root_values(settings)
     values["useUncertainty"] &= has_uncertainty
     if mirrored:  # These would discount the mirror moves, which are bad but will be played.
         values |= {"useNoisePruning": False, "valueWeightExponent": 0, "subtreeValueBiasFactor": 0}

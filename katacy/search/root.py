@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from katacy.core.errors import KatacyError
 from katacy.core.random import Generator
-from katacy.core.settings import Settings
+from katacy.core.settings import Settings, root_values
 from katacy.game.game import Game
 from katacy.game.vertex import Color, Vertex
 from katacy.neuralnet.evaluation import Evaluation
@@ -114,8 +114,8 @@ def _mean(evaluations: list[Evaluation]) -> Evaluation:
 
 def _shaped(policy: Floats, game: Game, settings: Settings, random: Generator) -> Floats:
     """The priors of the legal moves, after the root's temperature and noise."""
-    late = settings["rootPolicyTemperature"]
-    temperature = fade_early(game, settings, settings["rootPolicyTemperatureEarly"] or late, late)
+    early = root_values(settings)["rootPolicyTemperatureEarly"]
+    temperature = fade_early(game, settings, early, settings["rootPolicyTemperature"])
     policy = np.asarray((policy / policy.max()) ** (1 / temperature))
     policy /= policy.sum()
     if settings["rootNoiseEnabled"]:

@@ -240,3 +240,12 @@ def test_a_setting_that_follows_others_gives_the_value_that_searches_use(model, 
         before = engine.ask("kata-search_analyze b")
         engine.ask("kata-set-params " + engine.ask("kata-get-params"), "clear_cache")
         assert engine.ask("kata-search_analyze b") == before
+
+
+def test_the_settings_of_the_rules_follow_the_game(model):
+    with Gtp(model, "rules=chinese,koRule=POSITIONAL") as engine:
+        engine.ask("kata-set-rules japanese")
+        values = [engine.ask(f"kata-get-param {key}") for key in ("rules", "koRule", "scoringRule")]
+        assert [value.lower() for value in values] == ["japanese", "simple", "territory"]
+        assert '"tax":"ALL"' in engine.ask("kata-set-rule tax ALL", "kata-get-rules")
+        assert engine.ask("kata-get-param taxRule") == "ALL"

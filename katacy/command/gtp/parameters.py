@@ -3,11 +3,11 @@
 import json
 from collections.abc import Mapping
 
-from katacy.command.configuration import changed, rules_of, settings_of_rules
+from katacy.command.configuration import changed, settings_of_rules
 from katacy.command.gtp.session import Session
 from katacy.core.errors import KatacyError
 from katacy.core.schema import format_value
-from katacy.core.settings import SCHEMA, Settings, describe_unknown, find_setting
+from katacy.core.settings import SCHEMA, Settings, describe_unknown, find_setting, root_values
 from katacy.game.rules import Rules, checked_rules, parse_rules
 from katacy.search.bot import with_play_defaults
 
@@ -50,15 +50,9 @@ def get_params(session: Session) -> str:
 def _in_effect(session: Session) -> Settings:
     """The settings, with the values that a search would take for those that follow others."""
     settings = with_play_defaults(session.settings, session.time_control)
-    followers = {
-        "rootFpuReductionMax": 0 if settings["rootNoiseEnabled"] else 0.1,
-        "rootFpuLossProp": settings["fpuLossProp"],
-        "rootPolicyTemperatureEarly": settings["rootPolicyTemperature"],
-        "rootPolicyOptimism": min(settings["rootPolicyOptimism"], settings["policyOptimism"]),
-        "defaultBoardXSize": settings["defaultBoardSize"],
-        "defaultBoardYSize": settings["defaultBoardSize"],
-    }
-    return settings.with_defaults(followers | settings_of_rules(rules_of(settings)))
+    sides = {f"defaultBoard{axis}Size": settings["defaultBoardSize"] for axis in "XY"}
+    rules = {"rules": session.game.rules.name(), **settings_of_rules(session.game.rules)}
+    return settings.with_defaults(sides).updated(root_values(settings) | rules)
 
 
 def list_params(session: Session) -> str:
