@@ -42,17 +42,27 @@ def run(arguments: list[str]) -> None:
     with sole_use(flags.output, ranks):
         training = open_training(flags.output, flags, settings, ranks)
         while True:
-            if training.progress.samples < (flags.samples or float("inf")):
-                figures = run_epoch(training, catalog, flags.samples)
-                if ranks.is_first:
-                    print(describe_epoch(training.progress.samples, figures))
+            epochs = training.progress.epochs
+            try:
+                if training.progress.samples < (flags.samples or float("inf")):
+                    figures = run_epoch(training, catalog, flags.samples)
+                    if ranks.is_first:
+                        print(describe_epoch(training.progress.samples, figures))
+            except KeyboardInterrupt:
+                if ranks.is_first and training.progress.epochs > epochs:  # In its last step.
+                    _export(training, exports)
+                raise
             if ranks.is_first:
-                network = training.export()
-                make_folder(exports)
-                write_network(path := exports / f"{network.info.name}.bin.gz", network)
-                print(f"Exported {path}")
+                _export(training, exports)
             if flags.samples and training.progress.samples >= flags.samples:
                 return
+
+
+def _export(training: "Training", folder: Path) -> None:
+    network = training.export()
+    make_folder(folder)
+    write_network(path := folder / f"{network.info.name}.bin.gz", network)
+    print(f"Exported {path}")
 
 
 def add_start_flags(parser: FlagParser) -> None:
