@@ -100,6 +100,8 @@ def test_network_files(version):
         backend.evaluate(*probe_inputs(backend.info, 1, 3, 2))
 
     binary, text = (encode_network(random_network(version), text=text) for text in (False, True))
+    check(binary)
+    check(text)
     fuzz(damaged(binary) | damaged(gzip.compress(binary, mtime=0)) | reworded(text), check)
 
 
@@ -120,7 +122,9 @@ def test_configs(tmp_path):
         rules_of(load_settings([path], [], CHECKS)[0])
 
     line = st.tuples(st.sampled_from(sorted(SCHEMA)), st.sampled_from(WORDS)).map(" = ".join)
-    sample = b'rules = "japanese" # c\nmaxVisits = 5\nhumanSLProfile=rank_1d\n@include my.cfg\n'
+    sample = b'rules = "japanese" # c\nmaxVisits = 5\nhumanSLProfile=rank_1d\n@include more.cfg\n'
+    (tmp_path / "more.cfg").write_text("maxTime = 2")
+    check(sample)
     fuzz(line.map(str.encode) | damaged(sample), check)
 
 

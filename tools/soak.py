@@ -53,6 +53,16 @@ class Client:
         expect(line is not None, "the engine has ended")
         return line or ""
 
+    def leave(self) -> None:
+        """End the input, after which the engine must say nothing more and exit."""
+        try:
+            assert self.process.stdin
+            self.process.stdin.close()
+            expect(self.process.wait(PATIENCE_S) == 0, "the engine ended badly")
+        except subprocess.TimeoutExpired:
+            sys.exit("FAILED: the engine does not end")
+        expect((line := self._lines.get()) is None, f"a stray reply: {line}")
+
     def vitals(self) -> str:
         folder = Path(f"/proc/{self.process.pid}")
         status = dict(re.findall(r"(\w+):\s+(\d+)", (folder / "status").read_text()))
@@ -93,9 +103,8 @@ class GtpClient(Client):
             self.ask(command)
         line = [position]
         while len(line) < 80 and not (now := line[-1]).is_over:
-            kind = chance.choices(["genmove", "play", "analyze", "undo", "other"], [5, 4, 3, 1, 2])[
-                0
-            ]
+            kinds = ["genmove", "play", "analyze", "undo", "other"]
+            (kind,) = chance.choices(kinds, [5, 4, 3, 1, 2])
             if kind == "genmove":
                 self.check_moves(now, [move := self.ask(f"genmove {now.player}")])
                 line.append(now.play(move))
@@ -133,6 +142,7 @@ class AnalysisClient(Client):
         while positions or actions:
             reply: dict[str, Any] = json.loads(text := self.read())
             if reply.get("id") == "action":
+                expect("error" not in reply, f"an action failed: {text:.300}")
                 actions.pop()
                 continue
             key = reply.get("id", ""), reply.get("turnNumber", -1)
@@ -175,6 +185,7 @@ def main() -> None:
             while not client.counts or time.monotonic() - began_s < flags.minutes * 60 * part / 9:
                 client.round()
             print(f"{(time.monotonic() - began_s) / 60:5.1f} min: {client.vitals()}", flush=True)
+        client.leave()
     finally:
         client.process.kill()
     print("Passed:", ", ".join(f"{count:,} {name}" for name, count in client.counts.items()))
