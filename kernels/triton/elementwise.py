@@ -7,6 +7,7 @@ from katacy.kernels import plan
 
 ALIGNMENT = tl.constexpr(plan.ALIGNMENT)
 HALF_UNIT = tl.constexpr(float(plan.HALF_UNIT))
+RELU, MISH, SILU = map(tl.constexpr, (1, 2, 3))  # The numbers of `layers.Activation`.
 
 
 @triton.jit
@@ -30,13 +31,13 @@ def silu(x: tl.tensor) -> tl.tensor:
 @triton.jit
 def activate(x: tl.tensor, ACTIVATION: tl.constexpr) -> tl.tensor:
     """NaN passes through, so that an overflow is seen in the outputs."""
-    if ACTIVATION == 1:
+    if ACTIVATION == RELU:
         x = tl.where(x < 0, 0.0, x)
-    elif ACTIVATION == 2:  # Mish: tanh(log(1 + e)) is n / (n + 2), where n is e (e + 2).
+    elif ACTIVATION == MISH:  # Mish: tanh(log(1 + e)) is n / (n + 2), where n is e (e + 2).
         e = tl.exp(tl.minimum(x, 20.0))
         n = e * (e + 2)
         x = x * (n / (n + 2))
-    elif ACTIVATION == 3:
+    elif ACTIVATION == SILU:
         x = silu(x)
     return x
 
