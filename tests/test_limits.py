@@ -128,7 +128,8 @@ def test_the_analysis_engine_refuses_each_excess_and_goes_on(model):
 
 def test_the_analysis_queue_refuses_turns_past_its_limit(model):
     turns = {"moves": [["B", "pass"], ["W", "pass"]] * 10_000, "analyzeTurns": [*range(20_000)]}
-    with Analyst(model, "backend=cpu,maxVisits=1000000000,maxMemoryMB=50") as engine:
+    settings = "backend=cpu,maxVisits=1000000000,maxMemoryMB=50,numAnalysisThreads=1"
+    with Analyst(model, settings) as engine:
         resource.prlimit(engine.process.pid, resource.RLIMIT_AS, CAP)
         engine.send(*(query(str(number), **turns) for number in range(51)))
         refusal = engine.read_until(lambda reply: "error" in reply)[-1]

@@ -97,10 +97,9 @@ def compare_speed(engines: Sequence[Engine], flags: argparse.Namespace) -> None:
     print_row(*titles, header=True)
     for network in flags.networks:
         # KataGo's points a second, from a short search, size every later search of this network.
-        first = flags.sizes[0]
-        pace = (
-            0 if flags.visits else first**2 * engines[1].rates(network, first, PILOT_VISITS, 1)[0]
-        )
+        first, pace = flags.sizes[0], 0.0
+        if not flags.visits:
+            pace = first**2 * engines[1].rates(network, first, PILOT_VISITS, 1)[0]
         for side in flags.sizes:
             visits = flags.visits or max(round(flags.seconds * pace / side**2), FEWEST_VISITS)
             cells = speed_cells(engines, visits, network, side, flags)
