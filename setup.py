@@ -19,10 +19,11 @@ DEBUG_FLAGS = {
     " -fsanitize-undefined-trap-on-error",
     "address": "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-wrapv",
     "thread": "-O1 -fsanitize=thread",
+    "profile": "-fno-omit-frame-pointer",
 }
 DEBUG = os.environ.get("KATACY_DEBUG", "")
 if DEBUG not in DEBUG_FLAGS:
-    sys.exit(f"KATACY_DEBUG is checks, address or thread, not {DEBUG!r}")
+    sys.exit(f"KATACY_DEBUG is checks, address, thread or profile, not {DEBUG!r}")
 BUILD = f"build/{DEBUG}" if DEBUG else "build"
 DIRECTIVES = {
     "language_level": 3,
@@ -130,7 +131,10 @@ setup(
     package_data={"": ["*.pyi", "*.cfg", "*.cl", "*.bin.gz", "*.sgf", "page.*", "py.typed"]},
     include_package_data=False,
     ext_modules=cythonize(
-        [cpu_extension(), *engine_extensions()], build_dir=BUILD, compiler_directives=DIRECTIVES
+        [cpu_extension(), *engine_extensions()],
+        build_dir=BUILD,
+        compiler_directives=DIRECTIVES,
+        emit_linenums=DEBUG == "profile",
     ),
     cmdclass={"build_ext": BuildExtensions},
     options={"build": {"build_base": BUILD}, "build_ext": {"parallel": os.cpu_count()}},
