@@ -86,7 +86,7 @@ def test_a_file_past_a_limit_is_refused_by_that_limit(name, model, tmp_path):
     (tmp_path / name).write_text(text())
     commands = {"cfg": ("gtp", "-config", name), "txt": ("gtp", "-model", name)}
     command = commands.get(name[-3:], ("review", name, "-model", model, *SETTINGS))
-    finished = capped(*command, cwd=tmp_path)
+    finished = capped(*command, cwd=tmp_path, stdin="genmove b\n")
     assert finished.returncode == 2 and words in finished.stderr, finished.stderr
 
 
