@@ -127,9 +127,17 @@ cdef inline void update_node(const Context* context, Node* node, Child* children
 
 
 cdef inline void repeat_verdict(Node* node) noexcept nogil:
-    """Count one more playout that ends at a locked node."""
-    cdef double growth = (node.own.visits + 1.0) / node.own.visits
+    """Count one more playout that ends at a locked node.
+
+    Once there are many, the weights grow in strides, since a float would round away a single one.
+    """
+    cdef uint32_t stride = 1
+    while node.own.visits >> 12 >= stride:
+        stride *= 2
     node.own.visits += 1
+    if node.own.visits & (stride - 1):
+        return
+    cdef double growth = <double>node.own.visits / (node.own.visits - stride)
     node.own.weight *= growth
     node.own.weight_squared *= growth
 

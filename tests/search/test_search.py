@@ -113,6 +113,15 @@ def test_games_on_tiny_boards_keep_the_count_and_the_rules(size, rules, threads,
     assert search.node_count == 0
 
 
+def test_a_finished_game_keeps_its_weight_a_visit_in_a_long_search():
+    game, search = empty_game(2, "tromp-taylor"), synthetic_search()
+    game.play(game.player, None)
+    search.run(game, seeded(maxVisits=300_000, uncertaintyMaxWeight=7.3, conservativePass=False))
+    (ending,) = (branch for branch in search.trunk([], 1).branches if branch.move is None)
+    assert ending.visits > 290_000
+    assert ending.weight / ending.visits == pytest.approx(7.3, rel=1e-3)
+
+
 def test_transpositions_share_nodes():
     rows = [Restriction(c, tuple((x, 2 * c) for x in range(9)), 4, allow=True) for c in Color]
     broad = seeded(maxVisits=2000, cpuctExploration=10, nnPolicyTemperature=5, fpuReductionMax=0)
