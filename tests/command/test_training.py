@@ -15,7 +15,7 @@ from random_network import write_random_network
 from running import KATACY, fatal_line, katacy
 from training_rows import GAMES, TINY, needs, network_bytes, overrides, write_data
 
-from katacy.command import gatekeeper
+from katacy.command import gatekeeper, train
 from katacy.core.settings import Settings
 from katacy.dataio.records import read_records
 from katacy.dataio.row_files import Catalog
@@ -114,6 +114,34 @@ def test_a_run_starts_from_a_network_resumes_and_exports(tmp_path, model):
     assert b"test/policy" in b"".join(
         path.read_bytes() for path in run.glob("events.out.tfevents.*")
     )
+
+
+def test_an_epoch_stopped_in_its_last_step_is_exported(tmp_path, monkeypatch):
+    needs(*TRAINER)
+
+    def press_ctrl_c(text=""):
+        if text.startswith("Step 10 of 10"):
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(train, "show_progress", press_ctrl_c)
+    flags = "-data", write_data(tmp_path / "data"), "-output", tmp_path / "run", *overrides(TINY)
+    with pytest.raises(KeyboardInterrupt):
+        train.run([*map(str, flags)])
+    assert [path.name for path in tmp_path.glob("run/models/*")] == ["b2c8-s160.bin.gz"]
+
+
+def test_a_run_from_a_checkpoint_takes_its_own_seed(tmp_path):
+    needs(*TRAINER)
+    data = write_data(tmp_path / "data")
+
+    def trained(name, seed, *start):
+        flags = "-data", data, "-output", tmp_path / name, "-samples", 32, *start
+        train.run([*map(str, flags), *overrides(TINY, trainSeed=seed)])
+        return next(tmp_path.glob(f"{name}/models/*")).read_bytes()
+
+    trained("first", 1)
+    start = "-model", tmp_path / "first" / "checkpoint.pt"
+    assert trained("a", 2, *start) == trained("b", 2, *start) != trained("c", 3, *start)
 
 
 def test_a_full_disk_loses_nothing(tmp_path):

@@ -54,6 +54,18 @@ def test_cheap_moves_give_no_rows():
     assert 0.3 < len(visits) / sum(game.sgf.count(";") for game in games) < 0.6
 
 
+def test_temperature_spares_the_moves_above_its_threshold(evaluator):
+    def moves(below):
+        cold = {"chosenMoveTemperature": 0, "chosenMoveTemperatureEarly": 0, "cheapSearchProb": 1}
+        broad = {"maxVisits": 100, "cpuctExploration": 10, "nnPolicyTemperature": 5}
+        settings = SEEDED.updated(cold | broad | {"chosenMoveTemperatureOnlyBelowProb": below})
+        mover, random = Mover(settings), np.random.default_rng(0)
+        turns = [mover.turn(Search(evaluator), Game(5), [], random) for _ in range(20)]
+        return {turn.move for turn in turns}
+
+    assert len(moves(1)) == 1 < len(moves(0.01))
+
+
 def test_a_decided_game_is_finished_cheaply(evaluator):
     mover = Mover(Settings({"maxVisits": 40, "reducedVisitsMin": 4, "cheapSearchProb": 0}))
     search, random = Search(evaluator), np.random.default_rng(0)
