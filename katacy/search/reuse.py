@@ -12,11 +12,8 @@ from katacy.search.human import explores_as_human
 from katacy.search.mirroring import is_mirroring
 from katacy.search.root import Restriction
 
-_built_into_nodes = itemgetter(
-    *(row.name for row in rows.NETWORK_INPUTS + rows.UTILITY + rows.SELECTION + rows.BACKUP),
-    "conservativePass",
-    *(row.name for row in rows.HUMAN_SEARCH),
-)
+_ROWS = rows.NETWORK_INPUTS + rows.UTILITY + rows.SELECTION + rows.BACKUP + rows.HUMAN_SEARCH
+_built_into_nodes = itemgetter("conservativePass", *(row.name for row in _ROWS))
 
 
 @dataclass(frozen=True)
