@@ -15,7 +15,7 @@ from katacy.core.settings import Settings, describe_unknown, find_setting
 
 MAX_FILE_MB = 1
 MAX_FILES = 100
-"""Files read for one config, counting each `@include`."""
+"""Files that one config may include, at any depth."""
 MAX_NOTICES = 20
 
 _COMMAND_LINE = "-override-config"
@@ -105,9 +105,9 @@ def _file_entries(path: Path, parents: tuple[Path, ...], read: list[Path]) -> It
     lines = read_lines(path, "config file", MAX_FILE_MB)
     if path.resolve() in parents:
         raise KatacyError(f"{path} includes itself: remove that @include")
-    read.append(path)
     if len(read) > MAX_FILES:
         raise KatacyError(f"{read[0]} includes more than {MAX_FILES} files: merge some")
+    read.append(path)
     for number, line in enumerate(map(str.strip, lines), 1):
         place = f"{path}, line {number}"
         if not line or line.startswith("#"):

@@ -99,6 +99,15 @@ def test_a_bad_file_is_refused_with_its_place_and_cause(load, text, message):
         load(text)
 
 
+def test_includes_may_reach_only_100_files(tmp_path):
+    (tmp_path / "b.cfg").write_text("maxVisits = 7")
+    (path := tmp_path / "a.cfg").write_text("@include b.cfg\n" * 100)
+    assert load_settings([path], [])[0]["maxVisits"] == 7
+    path.write_text("@include b.cfg\n" * 101)
+    with pytest.raises(KatacyError, match="more than 100 files"):
+        load_settings([path], [])
+
+
 def test_only_keys_that_may_matter_earn_a_notice(load):
     _, notices = load("maxVists = 5\ncudaUseFP16 = true\nnnMaxBatchSize = 8\nuseEvalCache = 1")
     assert len(notices) == 2

@@ -50,6 +50,7 @@ def test_the_engine_picks_the_file_up(home, tmp_path, monkeypatch):
         ({"shapes": {"a": {"down": True}}}, "damaged"),
         ({"shapes": {"a": {}}}, "damaged"),
         ({"shapes": []}, "damaged"),
+        ({"padding": " " * 2**24}, "16 MB"),
     ],
 )
 def test_a_stale_or_damaged_file_is_ignored_with_a_notice(home, change, cause):
