@@ -15,7 +15,6 @@ from katacy.game.rules import Rules, Scoring
 from katacy.game.vertex import MAX_SIDE, MIN_SIDE, Color, Move, Vertex
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.info import assumes_suicide
-from katacy.search.points import move_at
 from katacy.selfplay.komi import even_komi, rounded_komi
 
 Item = TypeVar("Item")
@@ -104,11 +103,8 @@ class Openings:
         game.set_komi(rounded_komi(game, random.normal(mean, stdev)))
 
     def _sampled(self, game: Game, evaluator: Evaluator, random: np.random.Generator) -> Vertex:
-        """A point by its prior, or a pass if none is legal."""
-        symmetry = int(random.integers(8))
-        policy = evaluator.evaluate(game, self._settings, symmetry=symmetry).policy
-        odds = np.nan_to_num(policy.astype(float) + 1e-30).ravel()
-        return move_at(game, random.choice(len(odds), p=odds / odds.sum())) if odds.any() else None
+        evaluation = evaluator.evaluate(game, self._settings, symmetry=int(random.integers(8)))
+        return evaluation.sample_move(random.random())
 
 
 def _listed(settings: Settings, name: str, read: Callable[[str], Item]) -> list[Item]:

@@ -4,7 +4,6 @@ import random
 
 from katacy.command.benchmark.games import GAMES
 from katacy.command.configuration import rules_of
-from katacy.command.sampling import sample_move
 from katacy.command.startup import new_game
 from katacy.core.settings import Settings
 from katacy.game.game import Game
@@ -51,5 +50,5 @@ def _sampled_line(
 ) -> list[Vertex]:
     game, chance = empty.copy(), random.Random(seed)
     for _ in range(length):
-        game.play(game.player, sample_move(game, evaluator.evaluate(game, settings), chance))
+        game.play(game.player, evaluator.evaluate(game, settings).sample_move(chance.random()))
     return [move.vertex for move in game.moves]

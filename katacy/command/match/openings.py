@@ -4,7 +4,6 @@ import random
 
 from katacy.command.match.plan import Plan
 from katacy.command.match.referee import SETTINGS, empty_game
-from katacy.command.sampling import sample_move
 from katacy.game.game import Game
 from katacy.game.vertex import Vertex
 from katacy.neuralnet.evaluator import Evaluator
@@ -42,7 +41,7 @@ class Openings:
 
     def _move(self, game: Game, chance: random.Random) -> Vertex:
         if self._evaluator:
-            return sample_move(game, self._evaluator.evaluate(game, SETTINGS), chance)
+            return self._evaluator.evaluate(game, SETTINGS).sample_move(chance.random())
         points = [vertex for vertex in game.legal_moves() if vertex]
         inner = [point for point in points if min(point) >= 2 and max(point) < game.width - 2]
         return chance.choice(inner or points) if points else None
