@@ -1,15 +1,20 @@
 import json
 import os
+import queue
 import shlex
 import shutil
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 from outside import network_file, unavailable
 from running import KATACY, fatal_line, katacy
 
+from katacy.command.match.plan import read_plan
+from katacy.command.match.players import ExternalPlayer
 from katacy.core.folders import held_lock
 
 MOCK = Path(__file__).parents[1] / "mock_engine.py"
@@ -103,6 +108,24 @@ def test_an_interruption_ends_the_engines_and_forfeits_nothing(tmp_path):
     assert records(tmp_path) == []
     with pytest.raises(ProcessLookupError):
         os.kill(engine, 0)
+
+
+def test_closing_a_player_ends_an_engine_that_is_still_starting(tmp_path, monkeypatch):
+    plan = read_plan(["-output", str(tmp_path), *mock("hang"), *mock("pass")])
+    player = ExternalPlayer(plan.entrants[0], plan, tmp_path / "log")
+    engines, popen = queue.SimpleQueue(), subprocess.Popen
+
+    def slow_popen(*arguments, **options):
+        engines.put(engine := popen(*arguments, **options))
+        time.sleep(0.3)
+        return engine
+
+    monkeypatch.setattr(subprocess, "Popen", slow_popen)
+    with ThreadPoolExecutor() as table:
+        table.submit(player.begin)
+        engine = engines.get(timeout=60)
+        player.close()
+        assert engine.returncode is not None
 
 
 def test_the_sequential_test_stops_a_lopsided_match(tmp_path):

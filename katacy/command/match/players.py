@@ -1,6 +1,7 @@
 """The two kinds of player. Each takes part in one game at a time, and serves for many."""
 
 import json
+import threading
 from pathlib import Path
 from typing import Literal, Protocol
 
@@ -69,6 +70,7 @@ class ExternalPlayer:
         self._entrant, self._plan, self._log = entrant, plan, log
         self._client: GtpClient | None = None
         self._closed = False
+        self._lock = threading.Lock()  # `close` must wait for an engine that is starting or ending.
 
     def begin(self) -> None:
         if self._client:
@@ -76,8 +78,9 @@ class ExternalPlayer:
                 return self._set_up(self._plan.move_timeout_s)
             except EngineFault:
                 self._discard()  # It failed between games, which costs it nothing.
-        if not self._closed:
-            self._client = GtpClient(self._entrant.command, self._log)
+        with self._lock:
+            if not self._closed:
+                self._client = GtpClient(self._entrant.command, self._log)
         try:
             self._set_up(max(self._plan.move_timeout_s, _START_TIMEOUT_S))
         except EngineFault as fault:
@@ -123,9 +126,10 @@ class ExternalPlayer:
             raise
 
     def _discard(self, patience_s: float = 0) -> None:
-        client, self._client = self._client, None
-        if client:
-            client.close(patience_s)
+        with self._lock:
+            client, self._client = self._client, None
+            if client:
+                client.close(patience_s)
 
     def close(self) -> None:
         self._closed = True
