@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -27,6 +28,14 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def _home(tmp_path_factory):
     os.environ["KATACY_HOME"] = str(tmp_path_factory.mktemp("home"))
+
+
+@pytest.fixture(autouse=True)
+def _denormals():
+    """Training flushes them for the rest of its thread's life, and hypothesis needs them."""
+    yield
+    if torch := sys.modules.get("torch"):
+        torch.set_flush_denormal(False)
 
 
 @pytest.fixture
