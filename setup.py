@@ -100,7 +100,7 @@ def cpu_extension() -> Extension:
 
 def engine_extensions() -> list[Extension]:
     """One extension for each Cython module of the engine."""
-    paths = sorted(path for path in Path("katacy").glob("*/*.pyx") if "kernels" not in path.parts)
+    paths = sorted(path for path in Path("katacy").glob("**/*.pyx") if "kernels" not in path.parts)
     return [
         Extension(
             ".".join(path.with_suffix("").parts),
@@ -116,9 +116,11 @@ def engine_extensions() -> list[Extension]:
 
 OUTSIDE = {f"katacy.{name}": name for name in ("kernels", "trainer", "configs")}
 PACKAGES = find_packages(include=["katacy", "katacy.*"], exclude=[f"{name}*" for name in OUTSIDE])
-KERNELS = [f"katacy.kernels.{name}" for name in ("cpu", "opencl", "triton")]
+BELOW_OUTSIDE = [
+    f"{package}.{name}" for package, folder in OUTSIDE.items() for name in find_packages(folder)
+]
 setup(
-    packages=[*PACKAGES, *OUTSIDE, *KERNELS],
+    packages=[*PACKAGES, *OUTSIDE, *BELOW_OUTSIDE],
     package_dir=OUTSIDE,
     package_data={"": ["*.pyi", "*.cfg", "*.cl", "*.bin.gz", "*.sgf", "page.*", "py.typed"]},
     include_package_data=False,

@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, settings
 from random_network import write_random_network
 
 import katacy
-from katacy.neuralnet.gpu.devices import has_cuda_device
+from katacy.neuralnet.backends.gpu.devices import has_cuda_device
 
 # Children must get the package that these tests import, not unbuilt source beside them.
 _PATHS = [str(Path(katacy.__file__).parents[1]), os.environ.get("PYTHONPATH")]

@@ -5,8 +5,8 @@ import time
 
 import numpy as np
 
-from katacy.command.tune.benches import Bench, Built, Subject
-from katacy.neuralnet.tuning_file import TuningFile
+from katacy.neuralnet.tuning.benches import Bench, Built, Subject
+from katacy.neuralnet.tuning.tuning_file import TuningFile
 
 CHOICES = {"down": (1, 2, 3, 4, 5), "across": (1, 2, 3, 4, 5)}
 

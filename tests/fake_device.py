@@ -1,8 +1,8 @@
 """A GPU that computes with the NumPy reference, and can be made to misbehave."""
 
-from katacy.neuralnet.lowering import lower
-from katacy.neuralnet.reader import read_network
-from katacy.neuralnet.reference import run_reference
+from katacy.neuralnet.format.reader import read_network
+from katacy.neuralnet.program.lowering import lower
+from katacy.neuralnet.program.reference import run_reference
 
 
 class FakeGpu:

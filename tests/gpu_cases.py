@@ -20,11 +20,11 @@ from outside import unavailable
 from random_network import Maker
 
 from katacy.kernels.plan import Board, Capacity
-from katacy.neuralnet.gpu.devices import Absent, find_devices
-from katacy.neuralnet.gpu.planning import make_plan
-from katacy.neuralnet.layers import Activation
-from katacy.neuralnet.program import Attention, Convolution, Pooling, Program, Prologue
-from katacy.neuralnet.reference import run_reference
+from katacy.neuralnet.backends.gpu.devices import Absent, find_devices
+from katacy.neuralnet.backends.gpu.planning import make_plan
+from katacy.neuralnet.format.layers import Activation
+from katacy.neuralnet.program.operations import Attention, Convolution, Pooling, Program, Prologue
+from katacy.neuralnet.program.reference import run_reference
 
 # Errors as a share of the largest output, by whether storage is in fp16.
 TOLERANCES = {False: 2e-5, True: 4e-3}

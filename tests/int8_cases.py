@@ -6,9 +6,9 @@ import numpy as np
 from kernel_cases import attention, by_name, convolution, feed_forward, tensor, with_values
 from random_network import Maker
 
-from katacy.neuralnet.layers import Activation
-from katacy.neuralnet.program import Attention, Convolution, Program
-from katacy.neuralnet.reference import run_reference
+from katacy.neuralnet.format.layers import Activation
+from katacy.neuralnet.program.operations import Attention, Convolution, Program
+from katacy.neuralnet.program.reference import run_reference
 
 
 def ordinary_cases():

@@ -5,9 +5,9 @@ import functools
 import numpy as np
 from random_network import Maker, random_network
 
-from katacy.neuralnet.layers import Activation
-from katacy.neuralnet.lowering import lower
-from katacy.neuralnet.program import (
+from katacy.neuralnet.format.layers import Activation
+from katacy.neuralnet.program.lowering import lower
+from katacy.neuralnet.program.operations import (
     Attention,
     BoardNorm,
     Convolution,
@@ -17,7 +17,7 @@ from katacy.neuralnet.program import (
     Prologue,
     Tensor,
 )
-from katacy.neuralnet.reference import run_reference
+from katacy.neuralnet.program.reference import run_reference
 
 # Errors as a share of the largest output. One misplaced weight or input is far beyond either.
 TOLERANCES = {"fp32": 2e-5, "int16": 2e-3}

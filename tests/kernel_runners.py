@@ -17,7 +17,7 @@ import pytest
 from outside import unavailable
 
 from katacy.kernels.cpu.binding import Runner, instruction_sets
-from katacy.neuralnet.cpu_encoding import encode_program
+from katacy.neuralnet.backends.cpu.encoding import encode_program
 
 TESTS = Path(__file__).parent / "kernels"
 KERNELS = Path(__file__).parents[1] / "kernels" / "cpu"

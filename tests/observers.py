@@ -17,22 +17,22 @@ from running import Analyst, katacy, query
 from searching import SEEDED, empty_game, real_backend
 from training_rows import network_bytes, overrides
 
-from katacy.command.gtp import playing, table
-from katacy.command.gtp.protocol import Connection
-from katacy.command.gtp.session import Session
-from katacy.command.models import Models
 from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
 from katacy.core.sync import Timer
+from katacy.engine.models import Models
 from katacy.game.vertex import Color
+from katacy.neuralnet.backends.gpu import loading
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.options import BackendOptions
+from katacy.neuralnet.backends.synthetic import SyntheticBackend
 from katacy.neuralnet.evaluator import Evaluator
-from katacy.neuralnet.gpu import loading
-from katacy.neuralnet.load import load_backend
-from katacy.neuralnet.options import BackendOptions
-from katacy.neuralnet.synthetic import SyntheticBackend
-from katacy.neuralnet.writer import encode_network
-from katacy.search.bot import Bot
-from katacy.search.clock import Clock
+from katacy.neuralnet.format.writer import encode_network
+from katacy.play.bot import Bot
+from katacy.play.clock import Clock
+from katacy.protocols.gtp import playing, table
+from katacy.protocols.gtp.protocol import Connection
+from katacy.protocols.gtp.session import Session
 from katacy.search.limits import Limits
 from katacy.search.search import Search
 

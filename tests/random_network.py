@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from katacy.neuralnet import layers
+from katacy.neuralnet.format import layers
+from katacy.neuralnet.format.layers import Activation
+from katacy.neuralnet.format.writer import encode_network
 from katacy.neuralnet.info import NetworkInfo
-from katacy.neuralnet.layers import Activation
-from katacy.neuralnet.writer import encode_network
 
 
 class Maker:

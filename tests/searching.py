@@ -8,11 +8,11 @@ from katacy.core.settings import Settings
 from katacy.game.game import Game
 from katacy.game.rules import parse_rules
 from katacy.game.vertex import format_vertex
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.options import BackendOptions
+from katacy.neuralnet.backends.synthetic import SyntheticBackend
 from katacy.neuralnet.evaluator import Evaluator
-from katacy.neuralnet.load import load_backend
-from katacy.neuralnet.options import BackendOptions
-from katacy.neuralnet.synthetic import SyntheticBackend
-from katacy.search.bot import Bot
+from katacy.play.bot import Bot
 from katacy.search.search import Search
 
 SEEDED = Settings(

@@ -21,8 +21,8 @@ from running import katacy
 from training_rows import GAMES, TINY, needs, overrides
 
 from katacy.command.subcommands import SUBCOMMANDS
-from katacy.core.schema import Mode
 from katacy.core.settings import SCHEMA
+from katacy.core.settings.schema import Mode
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
@@ -67,7 +67,7 @@ SHRINKING = {
 LAUNCHER = """#!{python}
 import dataclasses, os, sys
 from katacy.command.cli import main
-from katacy.neuralnet import catalog
+from katacy.engine import catalog
 catalog.LISTINGS = [dataclasses.replace(x, site={site!r}, sha256=None) for x in catalog.LISTINGS]
 program, first = os.path.basename(sys.argv[0]), "".join(sys.argv[1:2])
 shrinking = {shrinking!r}

@@ -16,7 +16,7 @@ from reviewing import write_game
 from running import KATACY, Analyst, Gtp, fatal_line, katacy, query
 from training_rows import needs
 
-from katacy.neuralnet.writer import write_network
+from katacy.neuralnet.format.writer import write_network
 
 resource = pytest.importorskip("resource")
 

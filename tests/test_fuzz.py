@@ -16,17 +16,17 @@ from reviewing import GAME
 from running import Analyst, Gtp, query
 from training_rows import some_rows
 
-from katacy.command.configuration import rules_of
-from katacy.core.config import load_settings
 from katacy.core.errors import KatacyError
 from katacy.core.settings import SCHEMA
+from katacy.core.settings.config import load_settings
 from katacy.dataio.records import read_record
 from katacy.dataio.rows import read_rows
 from katacy.dataio.tree import format_tree
-from katacy.neuralnet.load import load_backend
-from katacy.neuralnet.options import BackendOptions
-from katacy.neuralnet.probes import probe_inputs
-from katacy.neuralnet.writer import encode_network
+from katacy.engine.configuration import rules_of
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.options import BackendOptions
+from katacy.neuralnet.backends.probes import probe_inputs
+from katacy.neuralnet.format.writer import encode_network
 from katacy.search.setting_checks import CHECKS
 
 SECONDS = float(os.environ.get("KATACY_FUZZ_SECONDS", 0))

@@ -6,7 +6,10 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-LAYERS = "command", "api", "trainer", "selfplay", "search", "neuralnet", "dataio", "game", "core"
+LAYERS = (
+    *("command", "api", "trainer", "protocols", "review", "selfplay", "play", "engine"),
+    *("search", "neuralnet", "dataio", "game", "core"),
+)
 
 
 def imported_by(layer):

@@ -15,8 +15,8 @@ from katacy.dataio.rows import empty_rows, read_rows
 from katacy.dataio.tree import format_point
 from katacy.game.game import Game
 from katacy.game.vertex import format_vertex
-from katacy.neuralnet import tokens
-from katacy.neuralnet.reader import read_network
+from katacy.neuralnet.format import tokens
+from katacy.neuralnet.format.reader import read_network
 
 if sys.platform != "linux":
     pytest.skip("needs Linux's cap on address space", allow_module_level=True)

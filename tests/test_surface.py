@@ -22,8 +22,8 @@ import katacy
 from katacy.command.flags import FlagParser
 from katacy.command.subcommands import SUBCOMMANDS
 from katacy.core.settings import SCHEMA
-from katacy.neuralnet.catalog import LISTINGS
-from katacy.neuralnet.tuning_file import TuningFile
+from katacy.engine.catalog import LISTINGS
+from katacy.neuralnet.tuning.tuning_file import TuningFile
 
 RECORD, SAMPLES = Path(__file__).with_name("surface.txt"), Path(__file__).with_name("samples")
 

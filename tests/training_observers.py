@@ -14,7 +14,6 @@ from searching import real_backend
 from training_rows import GAMES, TINY, needs, network_bytes, some_rows, write_data
 
 from katacy.command.gatekeeper import challenge
-from katacy.command.loop.ladder import Ladder
 from katacy.command.train import open_training
 from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
@@ -22,11 +21,12 @@ from katacy.dataio.row_files import Catalog
 from katacy.dataio.rows import join_rows, write_rows
 from katacy.dataio.sgf import format_sgf
 from katacy.neuralnet.evaluator import Evaluator
-from katacy.selfplay.game import Harvest, SelfPlayer
+from katacy.selfplay.game import FinishedGame, SelfPlayer
 from katacy.selfplay.openings import Openings
 from katacy.selfplay.pool import Pool
 from katacy.selfplay.store import Store
 from katacy.selfplay.workers import Workers
+from katacy.trainer.loop.ladder import Ladder
 
 _GAMES = GAMES | {"searchRandSeed": "tests", "maxMemoryMB": 50}
 
@@ -79,7 +79,7 @@ def row_files(changes):
     with scratch() as folder:
         store = Store(folder, Settings(changes))
         for seed in range(3):
-            store.add(Harvest(some_rows(seed), ""))
+            store.add(FinishedGame(some_rows(seed), ""))
         store.flush()
         return len(list(folder.glob("data/*")))
 
@@ -138,10 +138,10 @@ def files_shuffled(changes):
 def generation(changes):
     """Its rows, and whether its network is accepted after scoring 25% in the rating match."""
     needs("torch")
-    from katacy.command.loop import generations
+    from katacy.trainer.loop import generations
 
     settings = Settings(TINY | {"samplesPerEpoch": 16, "rowsPerGeneration": 10} | changes)
-    game = Harvest(some_rows(0), "")
+    game = FinishedGame(some_rows(0), "")
     source = SimpleNamespace(use=lambda *_: None, pause=lambda: None, take=lambda _: [game])
     with (
         scratch() as folder,

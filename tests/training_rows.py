@@ -10,10 +10,10 @@ from random_network import random_network
 
 from katacy.core.settings import Settings
 from katacy.dataio.rows import join_rows, write_rows
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.evaluator import Evaluator
-from katacy.neuralnet.load import load_backend
-from katacy.neuralnet.options import BackendOptions
-from katacy.neuralnet.writer import encode_network
+from katacy.neuralnet.format.writer import encode_network
 from katacy.selfplay.game import SelfPlayer
 
 GAMES = {

@@ -24,9 +24,9 @@ from triton.compiler import ASTSource
 from katacy.core.machine import usable_cores
 from katacy.kernels.plan import Board, Buffer, Launch, Plan
 from katacy.kernels.triton import tiles as tiling
-from katacy.neuralnet.gpu.planning import make_plan
-from katacy.neuralnet.lowering import lower
-from katacy.neuralnet.reader import read_network
+from katacy.neuralnet.backends.gpu.planning import make_plan
+from katacy.neuralnet.format.reader import read_network
+from katacy.neuralnet.program.lowering import lower
 
 SHARED_KB = {"sm_75": 64, "sm_80": 163, "sm_89": 99, "sm_90": 227, "sm_120": 99, "gfx1100": 64}
 """The most for one block, from the vendors' programming guides."""

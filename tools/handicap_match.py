@@ -9,15 +9,15 @@ import math
 from statistics import fmean, stdev
 
 from katacy.core.settings import Settings
+from katacy.engine.catalog import find_network
 from katacy.game.game import Game
 from katacy.game.handicap import handicap_start
 from katacy.game.rules import parse_rules
 from katacy.game.vertex import Color
-from katacy.neuralnet.catalog import find_network
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.evaluator import Evaluator
-from katacy.neuralnet.load import load_backend
-from katacy.neuralnet.options import BackendOptions
-from katacy.search.bot import Bot
+from katacy.play.bot import Bot
 
 _MOST_MOVES_A_POINT = 3
 

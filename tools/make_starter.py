@@ -11,8 +11,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from katacy.core.schema import Mode
 from katacy.core.settings import find_setting
+from katacy.core.settings.schema import Mode
 
 
 def katacy(*arguments: object) -> None:

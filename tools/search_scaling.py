@@ -9,8 +9,8 @@ from katacy.core.settings import Settings
 from katacy.game.game import Game
 from katacy.game.rules import parse_rules
 from katacy.game.vertex import parse_vertex
+from katacy.neuralnet.backends.synthetic import SyntheticBackend
 from katacy.neuralnet.evaluator import Evaluator
-from katacy.neuralnet.synthetic import SyntheticBackend
 from katacy.search.limits import Limits
 from katacy.search.search import Search
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from katacy.core.errors import KatacyError
-from katacy.neuralnet import layers
+from katacy.neuralnet.format import layers
+from katacy.neuralnet.format.layers import Activation, Block, Floats
 from katacy.neuralnet.info import Multipliers, NetworkInfo
-from katacy.neuralnet.layers import Activation, Block, Floats
 
 MOST_BLOCKS, FEWEST_CHANNELS, MOST_CHANNELS, MOST_WEIGHTS = 200, 8, 2048, 10**9
 _NAME = re.compile(r"b(\d{1,9})c(\d{1,9})(nbt)?(tf)?")

@@ -10,9 +10,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from katacy.neuralnet import layers
-from katacy.neuralnet.layers import Activation
-from katacy.neuralnet.lowering import fixed_rotary
+from katacy.neuralnet.format import layers
+from katacy.neuralnet.format.layers import Activation
+from katacy.neuralnet.program.lowering import fixed_rotary
 
 Part = Any
 

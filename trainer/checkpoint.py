@@ -14,9 +14,9 @@ import torch
 
 from katacy.core.errors import KatacyError
 from katacy.core.files import reason, write_whole
-from katacy.neuralnet.layers import Network
-from katacy.neuralnet.reader import read_network
-from katacy.neuralnet.writer import encode_network
+from katacy.neuralnet.format.layers import Network
+from katacy.neuralnet.format.reader import read_network
+from katacy.neuralnet.format.writer import encode_network
 
 FORMAT, FORMAT_VERSION = "katacy checkpoint", 1
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor
 
-from katacy.neuralnet.layers import GLOBALS
+from katacy.neuralnet.format.layers import GLOBALS
 from katacy.trainer.batches import Batch
 from katacy.trainer.ranks import Ranks
 

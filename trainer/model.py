@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from katacy.neuralnet import layers
+from katacy.neuralnet.format import layers
 from katacy.neuralnet.info import NetworkInfo
 from katacy.trainer.blocks import convolve, dense, normalize, pool, run_trunk, with_pooled_bias
 

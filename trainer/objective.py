@@ -12,8 +12,8 @@ from katacy.core.settings import Settings
 from katacy.dataio.rows import Target
 from katacy.game.vertex import Color
 from katacy.neuralnet.backend import Backend
+from katacy.neuralnet.format.layers import Floats
 from katacy.neuralnet.info import NetworkInfo
-from katacy.neuralnet.layers import Floats
 from katacy.neuralnet.metadata import profile_inputs
 from katacy.neuralnet.profiles import parse_profile
 from katacy.trainer.batches import Batch

@@ -14,7 +14,7 @@ from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
 from katacy.dataio.row_files import Catalog, RowFile
 from katacy.neuralnet.backend import Backend
-from katacy.neuralnet.layers import Network
+from katacy.neuralnet.format.layers import Network
 from katacy.trainer.checkpoint import Checkpoint, Progress, trained_name, write_checkpoint
 from katacy.trainer.inputs import InputRanges
 from katacy.trainer.logs import Board

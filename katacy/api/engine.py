@@ -22,21 +22,21 @@ from katacy.api.position import (
 )
 from katacy.api.results import Analysis, Evaluations, analysis_of, evaluations_of
 from katacy.api.snapshot import Line
-from katacy.core.config import load_settings
 from katacy.core.errors import KatacyError
-from katacy.core.schema import Mode
 from katacy.core.settings import SECTIONS, Settings, find_setting
+from katacy.core.settings.config import load_settings
+from katacy.core.settings.schema import Mode
 from katacy.dataio.records import read_record
+from katacy.engine.catalog import STARTER, STARTER_HINT, default_network, find_network
 from katacy.game.game import Game
-from katacy.neuralnet.catalog import STARTER, STARTER_HINT, default_network, find_network
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.evaluation import Evaluation
 from katacy.neuralnet.evaluator import Evaluator
-from katacy.neuralnet.load import load_backend
 from katacy.neuralnet.needs import network_notices
-from katacy.neuralnet.options import BackendOptions
 from katacy.search.limits import Limits, is_limited
-from katacy.search.many import ANALYSIS_DEFAULTS, search_each
 from katacy.search.setting_checks import CHECKS
+from katacy.search.stream import ANALYSIS_DEFAULTS, search_each
 
 DEFAULT_VISITS = 500
 

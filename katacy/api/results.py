@@ -10,7 +10,7 @@ from katacy.api.drawing import draw_svg
 from katacy.api.position import Position, game_of
 from katacy.game.vertex import Color, format_vertex, parse_vertex
 from katacy.neuralnet.evaluation import Evaluation
-from katacy.search import analysis as internal
+from katacy.search.results import analysis as internal
 
 Floats = NDArray[np.float32]
 _DRAWN_CANDIDATES = 5

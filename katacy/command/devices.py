@@ -6,7 +6,12 @@ from katacy.command.flags import FlagParser
 from katacy.core.machine import cpu_name, usable_cores, usable_memory_bytes
 from katacy.kernels.cpu.binding import instruction_sets
 from katacy.kernels.device import Device
-from katacy.neuralnet.gpu.devices import GPU_BACKENDS, choose_devices, explain, find_devices
+from katacy.neuralnet.backends.gpu.devices import (
+    GPU_BACKENDS,
+    choose_devices,
+    explain,
+    find_devices,
+)
 
 
 def run(arguments: list[str]) -> None:

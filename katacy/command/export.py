@@ -8,7 +8,7 @@ from katacy.command.flags import FlagParser
 from katacy.core.errors import KatacyError
 from katacy.core.extras import require
 from katacy.core.folders import make_folder
-from katacy.neuralnet.writer import write_network
+from katacy.neuralnet.format.writer import write_network
 
 
 def run(arguments: list[str]) -> None:

@@ -10,7 +10,7 @@ from typing import Any, NoReturn, TypeVar
 
 from katacy.command.subcommands import SUBCOMMANDS
 from katacy.core.errors import KatacyError
-from katacy.neuralnet.catalog import find_network
+from katacy.engine.catalog import find_network
 
 Number = TypeVar("Number", int, float)
 

@@ -11,20 +11,20 @@ from statistics import fmean
 
 import numpy as np
 
-from katacy.command.configuration import read_settings
 from katacy.command.ending import interrupt_on_sigterm
 from katacy.command.flags import FlagParser
-from katacy.command.match.journal import Journal
-from katacy.command.match.plan import Entrant, Plan
-from katacy.command.match.tables import Tables
-from katacy.command.progress import show_progress
 from katacy.core.errors import KatacyError
 from katacy.core.files import reason, write_whole
 from katacy.core.folders import make_folder
 from katacy.core.machine import usable_cores
-from katacy.core.schema import Mode
+from katacy.core.progress import show_progress
 from katacy.core.settings import SECTIONS, Settings
-from katacy.neuralnet.folder import networks_in, read_whole_network
+from katacy.core.settings.schema import Mode
+from katacy.engine.configuration import read_settings
+from katacy.neuralnet.format.folder import networks_in, read_whole_network
+from katacy.play.match.journal import Journal
+from katacy.play.match.plan import Entrant, Plan
+from katacy.play.match.tables import Tables
 from katacy.selfplay.openings import Openings
 
 _LOOK_EVERY_S = 5

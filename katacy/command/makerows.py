@@ -7,20 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from katacy.command.configuration import read_settings
 from katacy.command.ending import interrupt_on_sigterm
 from katacy.command.flags import FlagParser
-from katacy.command.interrupts import held_interrupts
-from katacy.command.progress import show_progress
 from katacy.core.errors import KatacyError
 from katacy.core.files import printable
-from katacy.core.schema import Mode
+from katacy.core.interrupts import held_interrupts
+from katacy.core.progress import show_progress
+from katacy.core.settings.schema import Mode
 from katacy.dataio.folders import record_files
 from katacy.dataio.records import Record, read_records
 from katacy.dataio.rows import Rows
+from katacy.engine.configuration import read_settings
 from katacy.game.rules import Rules
 from katacy.neuralnet.features import Encoder
-from katacy.selfplay.game import Harvest
+from katacy.selfplay.game import FinishedGame
 from katacy.selfplay.records import record_rows
 from katacy.selfplay.store import Store
 
@@ -47,7 +47,7 @@ def run(arguments: list[str]) -> None:
                     skipped += 1
                 else:
                     with held_interrupts():
-                        store.add(Harvest(rows, ""))
+                        store.add(FinishedGame(rows, ""))
                     show_progress(f"{store.games:,} games, {store.rows:,} rows")
     finally:
         with held_interrupts():

@@ -9,24 +9,18 @@ import numpy as np
 from katacy.api import Engine, Position
 from katacy.command.ending import exit_now
 from katacy.command.flags import FlagParser
-from katacy.command.progress import show_progress
-from katacy.command.review.reports import as_page
-from katacy.command.review.sources import EXAMPLE
-from katacy.command.review.study import Budget, study
 from katacy.command.version import BANNER
 from katacy.core.errors import KatacyError
+from katacy.core.progress import show_progress
 from katacy.core.settings import Settings
 from katacy.dataio.records import read_record
+from katacy.engine.catalog import STARTER
 from katacy.kernels.cpu.binding import has_int8, instruction_sets
-from katacy.neuralnet.catalog import STARTER
-from katacy.neuralnet.cpu_loading import CpuSetup
-from katacy.neuralnet.evaluator import Evaluator
-from katacy.neuralnet.gpu.devices import usable_backends
-from katacy.neuralnet.layers import Floats
-from katacy.neuralnet.load import load_backend
-from katacy.neuralnet.lowering import lower
-from katacy.neuralnet.options import BackendOptions
-from katacy.neuralnet.probes import (
+from katacy.neuralnet.backends.cpu.loading import CpuSetup
+from katacy.neuralnet.backends.gpu.devices import usable_backends
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.options import BackendOptions
+from katacy.neuralnet.backends.probes import (
     FP32_TOLERANCE,
     INT8_TOLERANCE,
     REDUCED_TOLERANCE,
@@ -34,8 +28,14 @@ from katacy.neuralnet.probes import (
     int8_probe,
     probe_inputs,
 )
-from katacy.neuralnet.reader import read_network
-from katacy.neuralnet.reference import run_reference
+from katacy.neuralnet.evaluator import Evaluator
+from katacy.neuralnet.format.layers import Floats
+from katacy.neuralnet.format.reader import read_network
+from katacy.neuralnet.program.lowering import lower
+from katacy.neuralnet.program.reference import run_reference
+from katacy.review.reports import as_page
+from katacy.review.sources import EXAMPLE
+from katacy.review.study import Budget, study
 
 _CPU = BackendOptions("cpu")
 

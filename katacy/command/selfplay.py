@@ -7,16 +7,16 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from katacy.command.configuration import chosen_network, notify_of_absent, read_settings
 from katacy.command.ending import interrupt_on_sigterm
 from katacy.command.flags import FlagParser, ranged
-from katacy.command.interrupts import held_interrupts
-from katacy.command.progress import show_progress
-from katacy.core.cluster import ray_cluster
 from katacy.core.errors import KatacyError
-from katacy.core.schema import Mode, Need
+from katacy.core.interrupts import held_interrupts
+from katacy.core.progress import show_progress
 from katacy.core.settings import Settings
-from katacy.neuralnet.folder import networks_in, read_whole_network
+from katacy.core.settings.schema import Mode, Need
+from katacy.engine.configuration import chosen_network, notify_of_absent, read_settings
+from katacy.engine.ray import ray_cluster
+from katacy.neuralnet.format.folder import networks_in, read_whole_network
 from katacy.selfplay.openings import Openings
 from katacy.selfplay.pool import Pool, Source
 from katacy.selfplay.store import Store

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from katacy.command.benchmark.positions import WHOLE_GAME, sample_positions
-from katacy.command.configuration import chosen_network, notify, read_settings
 from katacy.command.ending import exit_now
 from katacy.command.flags import FlagParser, ranged
-from katacy.command.progress import show_progress
-from katacy.command.startup import describe_backend, open_backend
 from katacy.command.version import BANNER
-from katacy.core.schema import Mode
+from katacy.core.progress import show_progress
+from katacy.core.settings.schema import Mode
+from katacy.engine.configuration import chosen_network, notify, read_settings
+from katacy.engine.diagnostics.positions import WHOLE_GAME, sample_positions
+from katacy.engine.startup import describe_backend, open_backend
 from katacy.game.vertex import MAX_SIDE, MIN_SIDE
 from katacy.neuralnet.evaluation import Evaluation
 from katacy.neuralnet.evaluator import Evaluator

@@ -7,20 +7,20 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from katacy.command.configuration import notify, notify_of_absent, read_settings
 from katacy.command.flags import FlagParser, ranged
-from katacy.command.interrupts import held_interrupts
-from katacy.command.progress import show_progress
-from katacy.command.startup import open_backend
 from katacy.core.extras import require
 from katacy.core.files import remove_drafts
 from katacy.core.folders import held_lock, make_folder
-from katacy.core.notices import notice
-from katacy.core.schema import Mode, Need
+from katacy.core.interrupts import held_interrupts
+from katacy.core.progress import show_progress
 from katacy.core.settings import SCHEMA, SECTIONS, Settings
+from katacy.core.settings.notices import notice
+from katacy.core.settings.schema import Mode, Need
 from katacy.dataio.row_files import Catalog
-from katacy.neuralnet.layers import Network
-from katacy.neuralnet.writer import write_network
+from katacy.engine.configuration import notify, notify_of_absent, read_settings
+from katacy.engine.startup import open_backend
+from katacy.neuralnet.format.layers import Network
+from katacy.neuralnet.format.writer import write_network
 
 if TYPE_CHECKING:
     from katacy.trainer.ranks import Ranks

@@ -7,7 +7,7 @@ from libc.string cimport memcmp, memcpy
 
 from katacy.core.hashing cimport Hash
 from katacy.core.sync cimport SpinLock
-from katacy.neuralnet.outputs cimport Output, Verdict
+from katacy.neuralnet.outputs cimport Output, NetValues
 
 cdef enum:
     CACHE_SHARDS = 16
@@ -65,8 +65,8 @@ cdef inline void forget_all(Cache* cache) noexcept nogil:
 
 
 cdef inline int front_bytes(int area) noexcept nogil:
-    """The size of an Output's verdict and the priors in use, which lie end to end."""
-    return sizeof(Verdict) + 2 * (area + 1)
+    """The size of an Output's values and the priors in use, which lie end to end."""
+    return sizeof(NetValues) + 2 * (area + 1)
 
 
 cdef inline void remember(Cache* cache, Hash key, int area, const Output* output) noexcept nogil:

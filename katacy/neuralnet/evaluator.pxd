@@ -9,13 +9,13 @@ from katacy.neuralnet.backend cimport METADATA, Backend
 from katacy.neuralnet.batcher cimport Batcher, Job
 from katacy.neuralnet.cache cimport Cache
 from katacy.neuralnet.features cimport Encoder, InputOptions
-from katacy.neuralnet.outputs cimport Output, Scales, Verdict
+from katacy.neuralnet.outputs cimport Output, Scales, NetValues
 
 cdef enum Fault:
     NO_FAULT, BACKEND_FAULT, NOT_FINITE, OUT_OF_MEMORY
 
 
-cdef struct Recipe:  # All that an evaluation depends on besides the position, for one player.
+cdef struct EvalParams:  # All that an evaluation depends on besides the position, for one player.
     InputOptions inputs
     float optimism
     float temperature
@@ -24,13 +24,13 @@ cdef struct Recipe:  # All that an evaluation depends on besides the position, f
 
 
 cdef struct Request:
-    const Recipe* recipe
+    const EvalParams* recipe
     Hash key
     int symmetry
     bint for_white
     bint can_be_void
     uint8_t legal[MAX_MOVES]
-    Verdict verdict  # This and the next two are the result, in full precision and policy order.
+    NetValues values  # This and the next two are the result, in full precision and policy order.
     float policy[MAX_MOVES]
     float white_ownership[MAX_AREA]
     Job job
@@ -50,18 +50,18 @@ cdef class Evaluator:
     cdef bint uses_leaf_precision  # Never for a human-style network, whose policy people read.
 
     cdef attach(self, Backend backend, object settings, object cache_bytes)
-    cdef Recipe recipe(self, object settings, object player, int area) except *
-    cdef Hash key_of(self, const Position* position, const Recipe* recipe) noexcept nogil
+    cdef EvalParams recipe(self, object settings, object player, int area) except *
+    cdef Hash key_of(self, const Position* position, const EvalParams* recipe) noexcept nogil
     cdef int symmetry_for(self, Hash key) noexcept nogil
     cdef void prepare(
-        self, Request* request, Encoder encoder, const Position* position, const Recipe* recipe,
+        self, Request* request, Encoder encoder, const Position* position, const EvalParams* recipe,
         Hash key, int symmetry,
     ) noexcept nogil
     cdef Fault run(self, Request* requests, int count) noexcept nogil
     cdef bint interpret(self, Request* request) noexcept nogil
     cdef void store(self, const Request* request, Output* output) noexcept nogil
     cdef Fault look_up(
-        self, Request* request, Encoder encoder, const Position* position, const Recipe* recipe,
+        self, Request* request, Encoder encoder, const Position* position, const EvalParams* recipe,
         Output* output,
     ) noexcept nogil
     cdef object error_for(self, Fault fault)

@@ -17,7 +17,7 @@ from katacy.neuralnet.batcher cimport MAX_BATCH
 from katacy.neuralnet.cache cimport close_cache, forget_all, open_cache, recall, remember
 from katacy.neuralnet.features cimport default_options, input_key
 from katacy.neuralnet.outputs cimport (
-    add_uncertainty, fast_tanh, pack_prior, to_policy, to_verdict,
+    add_uncertainty, fast_tanh, pack_prior, to_policy, to_values,
 )
 
 import secrets
@@ -135,7 +135,7 @@ cdef class Evaluator:
         They are unrelated to the symmetry that the position had as a leaf, so that a tree that is
         reused gets a second opinion.
         """
-        cdef Recipe recipe = self.recipe(settings, game.player, game.width * game.height)
+        cdef EvalParams recipe = self.recipe(settings, game.player, game.width * game.height)
         first = self.symmetry_for(fold(self.key_of(&game.position, &recipe), 1))
         count = settings["rootNumSymmetriesToSample"]
         symmetries = [(first + 3 * i) % SYMMETRIES for i in range(count)]
@@ -144,7 +144,7 @@ cdef class Evaluator:
     cdef list evaluate_uncached(self, list games, list symmetries, settings, bint as_leaves):
         cdef int count = len(games), i
         cdef vector[Request] requests = vector[Request](count)
-        cdef vector[Recipe] recipes = vector[Recipe](count)
+        cdef vector[EvalParams] recipes = vector[EvalParams](count)
         cdef Encoder encoder = Encoder()
         cdef Game game
         cdef Fault fault
@@ -167,9 +167,9 @@ cdef class Evaluator:
             raise self.error_for(fault)
         return [to_evaluation(&requests[i]) for i in range(count)]
 
-    cdef Recipe recipe(self, object settings, object player, int area) except *:
+    cdef EvalParams recipe(self, object settings, object player, int area) except *:
         """The recipe below the root. Without a named side, `player` has the playout advantage."""
-        cdef Recipe recipe
+        cdef EvalParams recipe
         info = self.backend.info
         advantage = settings["playoutDoublingAdvantage"]
         favored = settings["playoutDoublingAdvantagePla"]
@@ -193,7 +193,7 @@ cdef class Evaluator:
             recipe.profile_key = profile.key
         return recipe
 
-    cdef Hash key_of(self, const Position* position, const Recipe* recipe) noexcept nogil:
+    cdef Hash key_of(self, const Position* position, const EvalParams* recipe) noexcept nogil:
         cdef uint64_t shaping = (
             <uint64_t>(recipe.optimism * 65536) << 32 | <uint64_t>(recipe.temperature * 65536) << 1
             | recipe.inputs.passing_hacks
@@ -207,7 +207,7 @@ cdef class Evaluator:
         return scramble(key.low ^ self.seed) % SYMMETRIES
 
     cdef void prepare(
-        self, Request* request, Encoder encoder, const Position* position, const Recipe* recipe,
+        self, Request* request, Encoder encoder, const Position* position, const EvalParams* recipe,
         Hash key, int symmetry,
     ) noexcept nogil:
         """Note all that `run` needs of a leaf. The recipe must outlive the request."""
@@ -240,7 +240,7 @@ cdef class Evaluator:
         """Turn raw outputs into the result, and return whether it is finite."""
         cdef int width = request.job.width, height = request.job.height, index = 0, x, y
         cdef Layout layout = symmetric_layout(width, height, request.symmetry)
-        cdef const Recipe* recipe = request.recipe
+        cdef const EvalParams* recipe = request.recipe
         cdef float sign = 1 if request.for_white else -1, owned = 0
         cdef const float* raw
         for y in range(height):
@@ -257,16 +257,16 @@ cdef class Evaluator:
         return (
             isfinite(owned)
             and to_policy(request.policy, request.legal, index, recipe.inputs.passing_hacks)
-            and to_verdict(
-                &request.verdict, raw, &self.scales, request.for_white, request.can_be_void
+            and to_values(
+                &request.values, raw, &self.scales, request.for_white, request.can_be_void
             )
-            and add_uncertainty(&request.verdict, raw, &self.scales, self.version)
+            and add_uncertainty(&request.values, raw, &self.scales, self.version)
         )
 
     cdef void store(self, const Request* request, Output* output) noexcept nogil:
         """Pack a result into `output`, and keep a copy in the cache."""
         cdef int area = request.job.width * request.job.height, i
-        output.verdict = request.verdict
+        output.values = request.values
         for i in range(area + 1):
             output.priors[i] = pack_prior(request.policy[i]) if request.legal[i] else 0
         for i in range(area):
@@ -276,7 +276,7 @@ cdef class Evaluator:
         remember(&self.cache, request.key, area, output)
 
     cdef Fault look_up(
-        self, Request* request, Encoder encoder, const Position* position, const Recipe* recipe,
+        self, Request* request, Encoder encoder, const Position* position, const EvalParams* recipe,
         Output* output,
     ) noexcept nogil:
         """Fill `output` from the cache, or else from the network at once, using `request`."""
@@ -301,7 +301,7 @@ cdef class Evaluator:
         return KatacyError(self.backend.failure())
 
 
-cdef inline float logit(float plain, float optimistic, const Recipe* recipe) noexcept nogil:
+cdef inline float logit(float plain, float optimistic, const EvalParams* recipe) noexcept nogil:
     return (plain + (optimistic - plain) * recipe.optimism) / recipe.temperature
 
 
@@ -310,7 +310,7 @@ cdef object to_evaluation(Request* request):
     policy = to_map(request.policy, width, height)
     policy[policy < 0] = np.nan
     return Evaluation(
-        **<object>request.verdict,
+        **<object>request.values,
         policy=policy,
         pass_policy=request.policy[width * height],
         white_ownership=to_map(request.white_ownership, width, height),

@@ -1,10 +1,10 @@
 """What some settings need, and a loaded network or its backend may lack."""
 
-from katacy.core.notices import lack_notices, lacking, notice
-from katacy.core.schema import Need
 from katacy.core.settings import Settings
+from katacy.core.settings.notices import lack_notices, lacking, notice
+from katacy.core.settings.schema import Need
 from katacy.neuralnet.backend import Backend
-from katacy.neuralnet.cpu_backend import CpuBackend
+from katacy.neuralnet.backends.cpu.backend import CpuBackend
 
 _FIRST_VERSION = {Need.UNCERTAINTY: 9, Need.OPTIMISTIC_POLICY: 12}
 

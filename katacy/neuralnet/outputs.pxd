@@ -20,7 +20,7 @@ cdef struct Scales:  # The fields of `Multipliers` that the engine uses.
     double shortterm_score_error
 
 
-cdef struct Verdict:  # The scalar fields of `Evaluation`.
+cdef struct NetValues:  # The scalar fields of `Evaluation`.
     float white_win
     float white_loss
     float no_result
@@ -33,7 +33,7 @@ cdef struct Verdict:  # The scalar fields of `Evaluation`.
 
 
 cdef struct Output:  # What the cache keeps and the search reads. Arrays are in policy order.
-    Verdict verdict
+    NetValues values
     uint16_t priors[MAX_MOVES]  # From `pack_prior`; 0 for an illegal move.
     int8_t white_ownership[MAX_AREA]  # In 127ths.
 
@@ -86,8 +86,8 @@ cdef inline bint to_policy(
     return True
 
 
-cdef inline bint to_verdict(
-    Verdict* verdict, const float* raw, const Scales* scales, bint for_white, bint can_be_void
+cdef inline bint to_values(
+    NetValues* values, const float* raw, const Scales* scales, bint for_white, bint can_be_void
 ) noexcept nogil:
     """Fill in the result and score, and return whether they are finite."""
     cdef double highest = max(raw[<int>WIN], raw[<int>LOSS])
@@ -100,19 +100,19 @@ cdef inline bint to_verdict(
     cdef double score = raw[<int>SCORE_MEAN] * scales.score_mean
     cdef double stdev = softplus(raw[<int>SCORE_STDEV]) * scales.score_stdev
     cdef double sign = 1 if for_white else -1
-    verdict.white_win = (win if for_white else loss) / total
-    verdict.white_loss = (loss if for_white else win) / total
-    verdict.no_result = void_game / total
-    verdict.white_lead = sign * decided * raw[<int>LEAD] * scales.lead
-    verdict.white_score = sign * decided * score
-    verdict.white_score_squared = decided * (score * score + stdev * stdev)
-    return isfinite(verdict.white_lead + verdict.white_score_squared)
+    values.white_win = (win if for_white else loss) / total
+    values.white_loss = (loss if for_white else win) / total
+    values.no_result = void_game / total
+    values.white_lead = sign * decided * raw[<int>LEAD] * scales.lead
+    values.white_score = sign * decided * score
+    values.white_score_squared = decided * (score * score + stdev * stdev)
+    return isfinite(values.white_lead + values.white_score_squared)
 
 
 cdef inline bint add_uncertainty(
-    Verdict* verdict, const float* raw, const Scales* scales, int version
+    NetValues* values, const float* raw, const Scales* scales, int version
 ) noexcept nogil:
-    """Fill in the rest of `verdict`, and return whether it is finite."""
+    """Fill in the rest of `values`, and return whether it is finite."""
     cdef double value = raw[<int>SHORTTERM_VALUE_ERROR], score = raw[<int>SHORTTERM_SCORE_ERROR]
     cdef double time = softplus(raw[<int>VARIANCE_TIME]) * scales.variance_time
     if version >= 14:
@@ -125,7 +125,7 @@ cdef inline bint add_uncertainty(
         value, score = softplus(value), 10 * softplus(score)
     else:
         value = score = time = -1
-    verdict.variance_time = time
-    verdict.shortterm_value_error = value
-    verdict.shortterm_score_error = score
+    values.variance_time = time
+    values.shortterm_value_error = value
+    values.shortterm_score_error = score
     return isfinite(time + value + score)

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from katacy.core.settings import Settings
 from katacy.game.game import Game
-from katacy.search.branches import Trunk
 from katacy.search.points import Floats, index_of
-from katacy.search.root import Root
+from katacy.search.results.node_info import NodeInfo
+from katacy.search.root.preparation import Root
 from katacy.search.search import Search
 
 _VISIT_OFFSET = 50
@@ -22,7 +22,7 @@ _VISIT_OFFSET = 50
 @dataclass(frozen=True)
 class Halving:
     root: Root
-    trunk: Trunk
+    node: NodeInfo
     winner: int
     """In policy order."""
     policy: Floats
@@ -44,23 +44,23 @@ def halve(
         more = max(left // (rounds * len(contenders)), 1) if count > 1 else 1
         search.visit_each(contenders.tolist(), each, more)
         each, left = each + more, left - more * len(contenders)
-        trunk = search.trunk([], 1)
-        assert trunk is not None
+        node = search.node_info([], 1)
+        assert node is not None
         scale = settings["gumbelValueScale"] * (_VISIT_OFFSET + each)
-        merits = logits + scale * _completed_values(root, trunk)
+        merits = logits + scale * _completed_values(root, node)
         ranked = contenders[np.argsort(-(merits + noise)[contenders], kind="stable")]
         contenders = ranked[: (len(ranked) + 1) // 2]
     policy = np.exp(merits - merits.max())
-    assert trunk is not None
-    return Halving(root, trunk, int(contenders[0]), policy / policy.sum())
+    assert node is not None
+    return Halving(root, node, int(contenders[0]), policy / policy.sum())
 
 
-def _completed_values(root: Root, trunk: Trunk) -> Floats:
+def _completed_values(root: Root, node: NodeInfo) -> Floats:
     """Half of each move's utility, so that a win and a loss lie 1 apart."""
-    visits = sum(branch.visits for branch in trunk.branches)
-    priors = sum(branch.prior for branch in trunk.branches)
-    tried = sum(branch.prior * branch.utility for branch in trunk.branches) / priors
-    values = np.full(len(root.priors), (trunk.own.utility + visits * tried) / (1 + visits))
-    for branch in trunk.branches:
-        values[index_of(root.game, branch.move)] = branch.utility
+    visits = sum(edge.visits for edge in node.edges)
+    priors = sum(edge.prior for edge in node.edges)
+    tried = sum(edge.prior * edge.utility for edge in node.edges) / priors
+    values = np.full(len(root.priors), (node.own.utility + visits * tried) / (1 + visits))
+    for edge in node.edges:
+        values[index_of(root.game, edge.move)] = edge.utility
     return np.asarray(values / 2)

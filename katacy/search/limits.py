@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
-from katacy.core.schema import NO_COUNT_LIMIT
 from katacy.core.settings import Settings
+from katacy.core.settings.schema import NO_COUNT_LIMIT
 
 _NAMES = ("maxVisits", "maxPlayouts", "maxTime")
 

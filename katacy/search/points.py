@@ -9,7 +9,7 @@ from katacy.game.game import Game
 from katacy.game.regions import number_regions
 from katacy.game.vertex import Vertex
 from katacy.neuralnet.evaluation import Evaluation
-from katacy.search.analysis import Analysis
+from katacy.search.results.analysis import Analysis
 
 Mask = NDArray[np.bool_]
 Floats = NDArray[np.floating[Any]]

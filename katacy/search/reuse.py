@@ -4,20 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 
-from katacy.core import search_settings as rows
 from katacy.core.settings import Settings
+from katacy.core.settings import search_settings as rows
 from katacy.game.game import Game
 from katacy.game.vertex import Vertex
-from katacy.search.human import explores_as_human
-from katacy.search.mirroring import is_mirroring
-from katacy.search.root import Restriction
+from katacy.search.results.human_policy import explores_as_human
+from katacy.search.root.anti_mirror import is_mirroring
+from katacy.search.root.preparation import Restriction
 
 _ROWS = rows.NETWORK_INPUTS + rows.UTILITY + rows.SELECTION + rows.BACKUP + rows.HUMAN_SEARCH
 _built_into_nodes = itemgetter("conservativePass", *(row.name for row in _ROWS))
 
 
 @dataclass(frozen=True)
-class Premises:
+class ReuseKey:
     """What the values in a tree rest on."""
 
     game: Game
@@ -25,7 +25,7 @@ class Premises:
     restrictions: Sequence[Restriction]
     ownership: bool
 
-    def moves_to(self, new: "Premises") -> list[Vertex] | None:
+    def moves_to(self, new: "ReuseKey") -> list[Vertex] | None:
         """The moves from this root to the new one, or None if the tree does not apply there."""
         if self._fixed() != new._fixed() or (new.ownership and not self.ownership):
             return None

@@ -19,16 +19,16 @@ from katacy.core.sync import Timer
 from katacy.game.game import Game
 from katacy.game.vertex import Color, Vertex
 from katacy.neuralnet.evaluator import Evaluator
-from katacy.search.analysis import Analysis
-from katacy.search.branches import Trunk
+from katacy.search.graph.tree import Tree
 from katacy.search.limits import Limits
-from katacy.search.pace import Pace
-from katacy.search.plan import Plan
-from katacy.search.report import Reporter
-from katacy.search.reuse import Premises
-from katacy.search.root import Restriction, Root, avoided_depths, prepare_root
-from katacy.search.snapshot import read_trunk
-from katacy.search.tree import Tree
+from katacy.search.playout.context import SearchContext
+from katacy.search.results.analysis import Analysis
+from katacy.search.results.node_info import NodeInfo
+from katacy.search.results.report import Reporter
+from katacy.search.results.snapshot import read_node
+from katacy.search.reuse import ReuseKey
+from katacy.search.root.preparation import Restriction, Root, avoided_depths, prepare_root
+from katacy.search.stopper import SearchStopper
 from katacy.search.worker import Worker
 
 __all__ = ["Restriction", "Search"]
@@ -53,8 +53,8 @@ class Search:
         self._tree = Tree(evaluator.arena)
         self._cores = usable_cores()  # It reads files, which is too slow for every search.
         self._workers: list[Worker] = []
-        self._premises: Premises | None = None
-        self._pace = Pace(self.timer)
+        self._premises: ReuseKey | None = None
+        self._pace = SearchStopper(self.timer)
         self._ended = threading.Event()
         self._ended.set()
         self._error: Exception | None = None
@@ -85,10 +85,10 @@ class Search:
         avoid_until = avoided_depths(game, restrictions)
         if settings["playoutDoublingAdvantage"] and not settings["playoutDoublingAdvantagePla"]:
             settings = settings.updated({"playoutDoublingAdvantagePla": game.player.name})
-        premises = Premises(game.copy(), settings, tuple(restrictions), ownership)
+        premises = ReuseKey(game.copy(), settings, tuple(restrictions), ownership)
         self._retire()
         job = partial(self._search, premises, avoid_until, limits, started_s)
-        self._pace = Pace(self.timer)
+        self._pace = SearchStopper(self.timer)
         self._ended = threading.Event()
         self._launch(job, self._ended, on_end)
 
@@ -130,10 +130,10 @@ class Search:
         return analysis
 
     def run_here(self, game: Game, settings: Settings, visits: int) -> Root:
-        """Search on the caller's thread, for one that plays many short games. See `trunk`."""
+        """Search on the caller's thread, for one that plays many short games. See `node_info`."""
         self._retire()
-        self._pace = Pace(self.timer)
-        premises = Premises(game.copy(), settings, (), False)
+        self._pace = SearchStopper(self.timer)
+        premises = ReuseKey(game.copy(), settings, (), False)
         self._do_here(partial(self._search, premises, {}, Limits(visits), 0))
         assert self._reporter is not None
         return self._reporter.root
@@ -141,7 +141,7 @@ class Search:
     def visit_each(self, moves: Sequence[int], visits: int, more: int) -> None:
         """After `run_here`, add `more` visits to each of these moves, which all have `visits`."""
         assert self._reporter is not None
-        plan, self._pace = self._reporter.plan, Pace(self.timer)
+        plan, self._pace = self._reporter.context, SearchStopper(self.timer)
         plan.demand(moves, visits + more)
         self._pace.begin(Limits(playouts=more * len(moves)), 0, 0, 0, 1)
         self._do_here(partial(self._workers[0].run, plan, self._pace, 0, 0, False))
@@ -165,10 +165,10 @@ class Search:
             options = (pv_length, min_moves, max_moves, ownership, moves_ownership)
             return self._reporter.analysis(*options)
 
-    def trunk(self, line: Sequence[Vertex], pv_length: int = 15) -> Trunk | None:
+    def node_info(self, line: Sequence[Vertex], pv_length: int = 15) -> NodeInfo | None:
         """The node that these moves lead to from the root, if the search has been there."""
         with self._reading:
-            return read_trunk(self._reporter.plan, pv_length, line) if self._reporter else None
+            return read_node(self._reporter.context, pv_length, line) if self._reporter else None
 
     @property
     def game(self) -> Game | None:
@@ -235,7 +235,7 @@ class Search:
 
     def _search(
         self,
-        premises: Premises,
+        premises: ReuseKey,
         avoid_until: dict[Color, NDArray[np.int64]],
         limits: Limits,
         started_s: float,
@@ -253,7 +253,9 @@ class Search:
         root = prepare_root(self.evaluator, game, settings, avoid_until, random)
         self.root_seconds = self.timer.now() - before_s
         leaf_s = self.root_seconds / settings["rootNumSymmetriesToSample"]
-        plan = Plan(tree, self.evaluator, game, settings, root, ownership=premises.ownership)
+        plan = SearchContext(
+            tree, self.evaluator, game, settings, root, ownership=premises.ownership
+        )
         with self._reading:
             self._reporter = Reporter(plan, root, settings, tree.visits - is_new)
         threads = min(settings["numSearchThreads"] or self._cores, self._cores)

@@ -1,8 +1,10 @@
 from typing import final
 
-from katacy.search.pace import Pace
-from katacy.search.plan import Plan
+from katacy.search.playout.context import SearchContext
+from katacy.search.stopper import SearchStopper
 
 @final
 class Worker:
-    def run(self, plan: Plan, pace: Pace, seed: int, leaf_s: float, batches: bool) -> None: ...
+    def run(
+        self, plan: SearchContext, pace: SearchStopper, seed: int, leaf_s: float, batches: bool
+    ) -> None: ...

@@ -12,23 +12,23 @@ from katacy.game.position cimport (
     Position, copy_position, friendly_pass_applies, graph_hash, is_over, play_move,
 )
 from katacy.neuralnet.cache cimport recall
-from katacy.neuralnet.evaluator cimport NO_FAULT, OUT_OF_MEMORY, Evaluator, Fault, Recipe, Request
+from katacy.neuralnet.evaluator cimport NO_FAULT, OUT_OF_MEMORY, Evaluator, Fault, EvalParams, Request
 from katacy.neuralnet.features cimport Encoder
-from katacy.neuralnet.outputs cimport Output, Verdict
-from katacy.search.backup cimport refresh, repeat_verdict, update_node
-from katacy.search.bias cimport shape_key
-from katacy.search.expansion cimport fill_window, set_verdict
-from katacy.search.imitation cimport PLAIN, WEIGHTLESS, Guidance, choose_as_human, draw_manner
-from katacy.search.mirror cimport expect_mirroring, mirror_of_last
-from katacy.search.node cimport (
+from katacy.neuralnet.outputs cimport Output, NetValues
+from katacy.search.playout.backup cimport refresh, repeat_own_values, update_node
+from katacy.search.graph.bias cimport shape_key
+from katacy.search.playout.expansion cimport fill_window, set_own_values
+from katacy.search.playout.human_policy cimport PLAIN, WEIGHTLESS, Guidance, choose_as_human, draw_explore_mode
+from katacy.search.playout.anti_mirror cimport expect_mirroring, mirror_of_last
+from katacy.search.graph.node cimport (
     EXPANDED, MAX_DEPTH, PENDING, TERMINAL, Child, Edge, Node, withdraw_move,
 )
-from katacy.search.pace cimport Pace
-from katacy.search.params cimport Context
-from katacy.search.plan cimport Plan
-from katacy.search.selection cimport NEW_EDGE, NO_MOVE, WIDEN, Choice, choose
-from katacy.search.tree cimport Tree
-from katacy.search.utility cimport final_verdict
+from katacy.search.stopper cimport SearchStopper
+from katacy.search.playout.params cimport PlayoutContext
+from katacy.search.playout.context cimport SearchContext
+from katacy.search.playout.selection cimport NEW_EDGE, NO_MOVE, WIDEN, Choice, choose
+from katacy.search.graph.tree cimport Tree
+from katacy.search.playout.utility cimport terminal_values
 
 cdef enum:
     MAX_INSTANT = 16  # Playouts that need no network, between two looks at the clock.
@@ -40,7 +40,7 @@ cdef enum Ending:  # Of a descent.
     ONWARD  # It has not ended.
     EVALUATE  # The last node needs the network's output.
     CAUGHT_UP  # The last edge had fewer visits than its node, so it just takes one of those.
-    REPEATED  # The game is over there, or no move is allowed, and the verdict counts again.
+    REPEATED  # The game is over there, or no move is allowed, and the values counts again.
     COLLIDED  # The last node is waiting for its evaluation.
 
 
@@ -49,7 +49,7 @@ cdef struct Line:  # The path of one playout. Each node but the root has it as `
     bint counts  # As a visit. Probing a move and widening a window do not.
     int counts_from  # The depth of the first edge that takes the visit.
     bint is_mirrored  # The opponent has mirrored every move so far.
-    Recipe recipe
+    EvalParams recipe
     Node* nodes[MAX_DEPTH + 1]
     int edges[MAX_DEPTH]
 
@@ -68,11 +68,11 @@ cdef class Worker:
     cdef Guidance guidance  # For the next step of the line being selected.
     cdef Child children[MAX_MOVES]
 
-    cdef Plan plan
+    cdef SearchContext plan
     cdef Tree tree
     cdef Evaluator evaluator
-    cdef Pace pace
-    cdef const Context* context
+    cdef SearchStopper pace
+    cdef const PlayoutContext* context
     cdef Random random
     cdef int area
     cdef Fault fault
@@ -86,7 +86,7 @@ cdef class Worker:
         free(self.lines)
         free(self.requests)
 
-    def run(self, Plan plan not None, Pace pace not None, uint64_t seed, double leaf_s, batches):
+    def run(self, SearchContext plan not None, SearchStopper pace not None, uint64_t seed, double leaf_s, batches):
         """Search until `pace` says stop. Raises KatacyError, after which the tree is unusable.
 
         `leaf_s` is a first guess at the time for one evaluation.
@@ -177,7 +177,7 @@ cdef class Worker:
         copy_position(&self.position, &self.plan.game.position)
         line.depth, line.counts, line.is_mirrored = 0, True, self.context.mirrored
         line.nodes[0], line.counts_from = self.tree.root, 0
-        self.guidance.manner = PLAIN
+        self.guidance.mode = PLAIN
         cdef Node* node
         while ending == ONWARD:
             node = line.nodes[line.depth]
@@ -200,15 +200,15 @@ cdef class Worker:
         """Set `guidance` for the last node. Below the root, that may wait for the networks."""
         cdef Guidance* guidance = &self.guidance
         cdef Node* node = line.nodes[line.depth]
-        cdef Recipe recipe
-        guidance.manner = draw_manner(&self.context.params, line.depth, &self.random)
+        cdef EvalParams recipe
+        guidance.mode = draw_explore_mode(&self.context.params, line.depth, &self.random)
         guidance.depth, guidance.priors = line.depth, &self.plan.context.root_priors[0]
         guidance.human_priors = &self.plan.context.root_human_priors[0]
         node.lock.lock()
         if node.state != EXPANDED:
-            guidance.manner = PLAIN
+            guidance.mode = PLAIN
         node.lock.unlock()
-        if guidance.manner == PLAIN or line.depth == 0:
+        if guidance.mode == PLAIN or line.depth == 0:
             return
         guidance.priors, guidance.human_priors = self.output.priors, self.human_output.priors
         recipe = self.recipe_for(line, self.plan.recipes)
@@ -229,7 +229,7 @@ cdef class Worker:
             mirror = mirror_of_last(&self.position)
         cdef Random* root_random = <Random*>NULL if line.depth else &self.random
         if node.state == EXPANDED and line.depth < MAX_DEPTH:
-            if self.guidance.manner == PLAIN:
+            if self.guidance.mode == PLAIN:
                 choice = choose(
                     self.context, node, &self.position, self.children, root_random, mirror
                 )
@@ -257,7 +257,7 @@ cdef class Worker:
             node.rest_prior = 0  # No other playout need do the same.
             line.counts, ending = False, EVALUATE
         else:
-            repeat_verdict(node)
+            repeat_own_values(node)
             update_node(self.context, node, self.children)
         node.lock.unlock()
         return ending
@@ -271,7 +271,7 @@ cdef class Worker:
         line.edges[line.depth] = index
         line.depth += 1
         line.nodes[line.depth] = edge.child
-        if self.guidance.manner == WEIGHTLESS:
+        if self.guidance.mode == WEIGHTLESS:
             line.counts_from, lags = line.depth, False
         if lags:
             refresh(self.context, edge.child, 0xFFFFFFFFU, self.children)
@@ -318,16 +318,16 @@ cdef class Worker:
         return fold(combine(key, self.tree.salt), 2 * position.turn + is_terminal)
 
     cdef void finish_game(self, Node* node) noexcept nogil:
-        cdef Verdict verdict = final_verdict(self.context, &self.position)
+        cdef NetValues values = terminal_values(self.context, &self.position)
         node.lock.lock()
-        set_verdict(self.context, node, &verdict)
+        set_own_values(self.context, node, &values)
         node.stats.write(node.own)
         node.state = TERMINAL
         node.lock.unlock()
         self.has_grown = True
 
-    cdef Recipe recipe_for(self, const Line* line, const Recipe* by_player) noexcept nogil:
-        cdef Recipe recipe = by_player[self.position.player]
+    cdef EvalParams recipe_for(self, const Line* line, const EvalParams* by_player) noexcept nogil:
+        cdef EvalParams recipe = by_player[self.position.player]
         if self.context.params.ignorePreRootHistory:
             recipe.inputs.max_history = min(recipe.inputs.max_history, line.depth)
         return recipe
@@ -362,7 +362,7 @@ cdef class Worker:
             if node.white_ownership:
                 node.ownership_size = self.area
                 memcpy(node.white_ownership, self.output.white_ownership, self.area)
-            set_verdict(self.context, node, &self.output.verdict)
+            set_own_values(self.context, node, &self.output.values)
             update_node(self.context, node, self.children)
             node.state = EXPANDED
         node.lock.unlock()

@@ -23,7 +23,7 @@ _MOVES_A_POINT = 4
 
 
 @dataclass(frozen=True)
-class Harvest:
+class FinishedGame:
     """What one game gave."""
 
     rows: Rows
@@ -41,7 +41,7 @@ class SelfPlayer:
         self._openings, self._mover, self._encoder = Openings(settings), Mover(settings), Encoder()
         self._search: Search | None = None
 
-    def play(self) -> Harvest:
+    def play(self) -> FinishedGame:
         opening = self._openings.draw(self._current(), self._random)
         game, turns = opening.copy(), list[Turn]()
         limit = self._settings["maxMovesPerGame"] or _MOVES_A_POINT * game.width * game.height
@@ -57,7 +57,7 @@ class SelfPlayer:
         name = search.evaluator.backend.info.name
         result = "Void" if game.is_void else format_score(game.white_score())
         sgf = format_sgf(game, {"PB": name, "PW": name, "RE": result}).replace("\n", "")
-        return Harvest(self.rows(opening, turns, game), sgf)
+        return FinishedGame(self.rows(opening, turns, game), sgf)
 
     def rows(self, opening: Game, turns: list[Turn], end: Game) -> Rows:
         """Of a game that went from `opening` through `turns` to `end`."""

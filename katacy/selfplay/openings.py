@@ -8,8 +8,8 @@ from typing import TypeVar
 import numpy as np
 
 from katacy.core.errors import KatacyError
-from katacy.core.schema import Setting
 from katacy.core.settings import Settings
+from katacy.core.settings.schema import Setting
 from katacy.game.game import Game
 from katacy.game.rules import Rules, Scoring
 from katacy.game.vertex import MAX_SIDE, MIN_SIDE, Color, Move, Vertex

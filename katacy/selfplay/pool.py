@@ -12,11 +12,11 @@ import numpy as np
 from katacy.core.errors import KatacyError
 from katacy.core.machine import work_in_background
 from katacy.core.settings import Settings
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.evaluator import Evaluator
-from katacy.neuralnet.load import load_backend
 from katacy.neuralnet.needs import network_notices
-from katacy.neuralnet.options import BackendOptions
-from katacy.selfplay.game import Harvest, SelfPlayer
+from katacy.selfplay.game import FinishedGame, SelfPlayer
 from katacy.selfplay.openings import Openings
 
 _MOST_WAITING = 1000
@@ -31,7 +31,7 @@ class Source(Protocol):
     def use(self, name: str, network: bytes) -> None:
         """Play on with this file's network, in the games under way too."""
 
-    def take(self, timeout_s: float) -> list[Harvest]:
+    def take(self, timeout_s: float) -> list[FinishedGame]:
         """The games that have ended, waiting up to that long for one."""
 
     def pause(self) -> None:
@@ -49,7 +49,7 @@ class Pool:
 
     def __init__(self, settings: Settings, cores: int = 0) -> None:
         self._settings, self._cores, self._openings = settings, cores, Openings(settings)
-        self._finished: queue.Queue[Harvest | Exception] = queue.Queue(_MOST_WAITING)
+        self._finished: queue.Queue[FinishedGame | Exception] = queue.Queue(_MOST_WAITING)
         self._running, self._closed = threading.Event(), False
         self._threads: list[threading.Thread] = []
         self.evaluator: Evaluator | None = None
@@ -71,8 +71,8 @@ class Pool:
         """On the settings that the network in use, or its backend, cannot honour."""
         return network_notices(self._settings, self.evaluator.backend) if self.evaluator else []
 
-    def take(self, timeout_s: float) -> list[Harvest]:
-        games: list[Harvest] = []
+    def take(self, timeout_s: float) -> list[FinishedGame]:
+        games: list[FinishedGame] = []
         with suppress(queue.Empty):
             while True:
                 game = self._finished.get(timeout=0 if games else timeout_s)

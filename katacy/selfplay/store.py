@@ -10,7 +10,7 @@ from katacy.core.folders import make_folder
 from katacy.core.settings import Settings
 from katacy.dataio.row_files import STAMP
 from katacy.dataio.rows import TARGETS, join_rows, write_rows
-from katacy.selfplay.game import Harvest
+from katacy.selfplay.game import FinishedGame
 
 
 class Store:
@@ -18,13 +18,13 @@ class Store:
 
     def __init__(self, folder: Path, settings: Settings) -> None:
         self._folder, self._settings = folder, settings
-        self._waiting: list[Harvest] = []
+        self._waiting: list[FinishedGame] = []
         self._waiting_rows, self._flushed_s = 0, time.monotonic()
         self.games = self.rows = 0
         self._name = ""
         make_folder(folder / "data")
 
-    def add(self, game: Harvest) -> None:
+    def add(self, game: FinishedGame) -> None:
         count = len(game.rows[TARGETS])
         self._waiting += [game]  # Ctrl-C lands only at a call or a loop, so these stay in step.
         self._waiting_rows += count

@@ -11,12 +11,12 @@ from katacy.core.settings import Settings, root_values
 from katacy.game.game import Game
 from katacy.game.vertex import Vertex
 from katacy.neuralnet.evaluation import Evaluation
-from katacy.search.analysis import Values
-from katacy.search.branches import Trunk
-from katacy.search.choice import draw, earned_weights, selection_values
 from katacy.search.gumbel import halve
 from katacy.search.points import Floats, index_of, move_at, policy_of
-from katacy.search.root import Root, fade_early
+from katacy.search.results.analysis import Values
+from katacy.search.results.choice import draw, earned_weights, selection_values
+from katacy.search.results.node_info import NodeInfo
+from katacy.search.root.preparation import Root, fade_early
 from katacy.search.search import Search
 from katacy.selfplay.targets import seen_by
 
@@ -116,20 +116,20 @@ class Mover:
                 search, game, self._quiet, visits, noise * (temperature if is_cheap else 1)
             )
             raw = self._raw(search, found.root)
-            return _turn(found.root, raw, found.trunk, found.winner, weight, found.policy)
+            return _turn(found.root, raw, found.node, found.winner, weight, found.policy)
         if not is_cheap:
             search.clear()  # Inherited visits would drown the noise.
         root = search.run_here(game, self._quiet if is_cheap else settings, max(visits, 2))
-        trunk = search.trunk([], 1)
-        assert trunk is not None
-        earned = earned_weights(trunk, root, settings)  # This takes the forced playouts back out.
+        node = search.node_info([], 1)
+        assert node is not None
+        earned = earned_weights(node, root, settings)  # This takes the forced playouts back out.
         policy, shares = np.zeros((2, len(root.priors)))
-        tried = [index_of(game, branch.move) for branch in trunk.branches]
-        policy[tried], shares[tried] = selection_values(trunk, earned, settings), earned
+        tried = [index_of(game, edge.move) for edge in node.edges]
+        policy[tried], shares[tried] = selection_values(node, earned, settings), earned
         below = settings["chosenMoveTemperatureOnlyBelowProb"]
         chosen = draw(shares, temperature, Generator(str(random.random())), below)
         raw = self._raw(search, root)
-        return _turn(root, raw, trunk, chosen, weight, policy / policy.sum(), shares)
+        return _turn(root, raw, node, chosen, weight, policy / policy.sum(), shares)
 
     def _raw(self, search: Search, root: Root) -> Evaluation:
         if self._root_is_raw:
@@ -153,18 +153,18 @@ class Mover:
 def _turn(
     root: Root,
     raw: Evaluation,
-    trunk: Trunk,
+    node: NodeInfo,
     chosen: int,
     weight: float,
     policy: Floats,
     shares: Floats | None = None,
 ) -> Turn:
     """The root's value is the mean of its moves' by `shares`, or else by `policy`."""
-    tried = [index_of(root.game, branch.move) for branch in trunk.branches]
-    values = np.array([_value(branch.values) for branch in trunk.branches])
+    tried = [index_of(root.game, edge.move) for edge in node.edges]
+    values = np.array([_value(edge.values) for edge in node.edges])
     value = np.average(values, 0, (policy if shares is None else shares)[tried] + 1e-30)
     move_values = np.zeros((3, len(policy)), np.float32)
-    visits = [branch.values.visits for branch in trunk.branches]
+    visits = [edge.values.visits for edge in node.edges]
     move_values[:, tried] = values[:, 0] - values[:, 1], values[:, 3], visits
     white_raw = np.array([raw.white_win, raw.white_loss, raw.no_result, raw.white_score])
     return Turn(
@@ -174,7 +174,7 @@ def _turn(
         priors=np.maximum(root.priors, 0),
         value=value,
         raw_value=seen_by(root.sign, white_raw),
-        visits=trunk.values.visits,
+        visits=node.values.visits,
         move_values=move_values,
         raw_policy=np.nan_to_num(policy_of(raw)).clip(0),
     )

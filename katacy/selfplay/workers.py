@@ -4,10 +4,10 @@ import logging
 from dataclasses import dataclass
 from typing import Any
 
-from katacy.core.cluster import relay_notices, worker_shares
 from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
-from katacy.selfplay.game import Harvest
+from katacy.engine.ray import relay_notices, worker_shares
+from katacy.selfplay.game import FinishedGame
 from katacy.selfplay.pool import Pool
 
 _POLL_S = 1.0
@@ -20,7 +20,7 @@ class _Actor:
     def __init__(self, settings: Settings, cores: int) -> None:
         self._pool = Pool(settings, cores)
 
-    def take(self, name: str, network: bytes | None) -> list[Harvest] | str:
+    def take(self, name: str, network: bytes | None) -> list[FinishedGame] | str:
         """Text is a fault that a new worker would meet too."""
         try:
             if network is not None:
@@ -56,8 +56,8 @@ class Workers:
         self._name, self._network = name, self._ray.put(network)
         self._call_idle()
 
-    def take(self, timeout_s: float) -> list[Harvest]:
-        games: list[Harvest] = []
+    def take(self, timeout_s: float) -> list[FinishedGame]:
+        games: list[FinishedGame] = []
         calls = list(self._calls)
         self._ray.wait(calls, timeout=timeout_s)
         for call in self._ray.wait(calls, num_returns=len(calls), timeout=0)[0]:

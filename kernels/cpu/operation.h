@@ -23,7 +23,7 @@ struct Tensor {
   int32_t channels;
 };
 
-// See katacy/neuralnet/program.py for the meanings, and cpu_encoding.py, which mirrors this layout.
+// See katacy/neuralnet/program/operations.py for the meanings, and cpu_encoding.py, which mirrors this layout.
 struct Operation {
   Kind kind;
   Tensor source, target, offset, position_bias;

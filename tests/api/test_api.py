@@ -17,7 +17,7 @@ from running import Gtp
 
 import katacy
 from katacy import Engine, KatacyError, Position
-from katacy.neuralnet.catalog import STARTER
+from katacy.engine.catalog import STARTER
 
 BLACK_LEADS = Position(9, black="C3 G3 C7 G7 E5", komi=0.5)
 

@@ -3,11 +3,11 @@ import re
 import pytest
 from running import katacy
 
-from katacy.command.benchmark import main
-from katacy.command.benchmark.main import Tally, recommended, thread_counts
-from katacy.command.benchmark.positions import MIDDLE_GAME, sample_positions
-from katacy.command.startup import open_backend
+from katacy.command import benchmark as main
+from katacy.command.benchmark import Tally, recommended, thread_counts
 from katacy.core.settings import Settings
+from katacy.engine.diagnostics.positions import MIDDLE_GAME, sample_positions
+from katacy.engine.startup import open_backend
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.stored_games import GAMES
 

@@ -4,7 +4,7 @@ import pytest
 from gpu_cases import any_device
 from running import fatal_line, katacy, query
 
-from katacy.core.config import load_settings
+from katacy.core.settings.config import load_settings
 
 ORDINARY_LINES = ("katacy ", "Using ", "GTP ready", "Model name", "Started")
 

@@ -11,11 +11,11 @@ from training_rows import GAMES, overrides
 
 import katacy as api
 from katacy.command.flags import FlagParser
-from katacy.core.config import load_settings
 from katacy.core.errors import KatacyError
-from katacy.core.notices import lack_notices
-from katacy.core.schema import Mode, Need, format_value
 from katacy.core.settings import SCHEMA
+from katacy.core.settings.config import load_settings
+from katacy.core.settings.notices import lack_notices
+from katacy.core.settings.schema import Mode, Need, format_value
 from katacy.dataio.sgf import format_sgf
 from katacy.game.game import Game
 from katacy.selfplay.turns import DEFAULTS

@@ -3,7 +3,7 @@ from running import katacy
 
 from katacy.command import runtests
 from katacy.kernels.cpu.binding import instruction_sets
-from katacy.neuralnet.gpu.devices import usable_backends
+from katacy.neuralnet.backends.gpu.devices import usable_backends
 
 
 def test_every_usable_backend_passes(monkeypatch):

@@ -20,8 +20,8 @@ from katacy.core.settings import Settings
 from katacy.dataio.records import read_records
 from katacy.dataio.row_files import Catalog
 from katacy.dataio.sgf import format_score
-from katacy.neuralnet.folder import networks_in
-from katacy.neuralnet.reader import read_network
+from katacy.neuralnet.format.folder import networks_in
+from katacy.neuralnet.format.reader import read_network
 
 LOOP = GAMES | TINY | {"rowsPerGeneration": 100, "ratingGames": 2, "ratingVisits": 2}
 TRAINER = "torch", "tensorboardX", "matplotlib"

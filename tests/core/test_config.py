@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from katacy.core.config import load_settings
 from katacy.core.errors import KatacyError
 from katacy.core.files import write_whole
+from katacy.core.settings.config import load_settings
 
 TEXT = '# Réglages\nmaxVisits = 12  # few\n\nlogDir = "my logs/碁 #1"\nponderingEnabled=TRUE'
 

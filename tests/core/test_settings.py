@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from katacy.core.errors import KatacyError
-from katacy.core.katago_keys import is_needless, is_unsupported
-from katacy.core.reference import reference_page
-from katacy.core.schema import format_value
 from katacy.core.settings import SCHEMA, SECTIONS, Settings, find_setting
+from katacy.core.settings.katago_keys import is_needless, is_unsupported
+from katacy.core.settings.reference import reference_page
+from katacy.core.settings.schema import format_value
 from katacy.game.rules import parse_rules
 
 
@@ -59,7 +59,8 @@ def test_any_value_is_refused_or_has_the_settings_type(setting, value):
 
 def test_the_reference_page_is_current():
     page = Path(__file__).parents[2] / "docs" / "settings.md"
-    assert page.read_text("utf-8") == reference_page(), "run: python -m katacy.core.reference"
+    remedy = "run: python -m katacy.core.settings.reference"
+    assert page.read_text("utf-8") == reference_page(), remedy
 
 
 def test_a_value_nested_past_pythons_limit_is_refused():

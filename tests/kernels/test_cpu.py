@@ -12,7 +12,7 @@ from kernel_cases import (
 )
 
 from katacy.kernels.cpu.binding import Runner, instruction_sets
-from katacy.neuralnet.cpu_encoding import encode_program
+from katacy.neuralnet.backends.cpu.encoding import encode_program
 
 
 def make_runner(program, precision="fp32", instruction_set=None, threads=1, blocking=(36, 25, 50)):

@@ -15,9 +15,9 @@ from kernel_cases import build_case as build_int16_case
 from kernel_runners import run_kernels, set_parameters
 
 from katacy.kernels.cpu.binding import has_int8, instruction_sets
-from katacy.neuralnet.cpu_encoding import fits_int8
-from katacy.neuralnet.program import Attention, Convolution
-from katacy.neuralnet.reference import run_reference
+from katacy.neuralnet.backends.cpu.encoding import fits_int8
+from katacy.neuralnet.program.operations import Attention, Convolution
+from katacy.neuralnet.program.reference import run_reference
 
 WITHOUT_INT8 = ["sse2", "neon"]
 int8_sets = pytest.mark.parametrize("kernels", set_parameters(WITHOUT_INT8))

@@ -10,8 +10,8 @@ from gpu_cases import CASES, RAGGED, any_device, build_case, check_case, real_gp
 from outside import unavailable
 
 from katacy.kernels.opencl import tiles as tiling
-from katacy.neuralnet.gpu.devices import find_devices
-from katacy.neuralnet.gpu.planning import make_plan
+from katacy.neuralnet.backends.gpu.devices import find_devices
+from katacy.neuralnet.backends.gpu.planning import make_plan
 
 WHOLE_NETWORK = next(name for name in RAGGED if name.startswith("whole"))
 

@@ -6,7 +6,7 @@ import pytest
 from gpu_cases import CASES, RAGGED, any_device, board_of, build_case, check_case, real_gpu
 
 from katacy.kernels.plan import Capacity
-from katacy.neuralnet.gpu.planning import make_plan
+from katacy.neuralnet.backends.gpu.planning import make_plan
 
 BLOCKS = [name for name in RAGGED if name.startswith("block")]
 QUICK = [name for name in RAGGED if name not in BLOCKS[1:-1]]  # Those differ for Winograd alone.

@@ -14,8 +14,8 @@ from running import Gtp
 from katacy.game.area_flags import AreaFlags
 from katacy.game.vertex import format_vertex
 from katacy.neuralnet.features import Encoder
-from katacy.neuralnet.writer import write_network
-from katacy.search.counting import count_board
+from katacy.neuralnet.format.writer import write_network
+from katacy.play.counting import count_board
 
 EXCLUDE = AreaFlags.EXCLUDE_BESIDE_ATARI
 NO_TAX = "koSIMPLEscoreTERRITORYtaxNONEsui0"

@@ -9,10 +9,10 @@ from searching import SEEDED, empty_game, seeded, synthetic_evaluator, synthetic
 from katacy.core.errors import KatacyError
 from katacy.game.game import Game
 from katacy.game.vertex import Color
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.features import Encoder
-from katacy.neuralnet.load import load_backend
-from katacy.neuralnet.options import BackendOptions
 from katacy.search.search import Search
 
 

@@ -4,8 +4,8 @@ import pytest
 from random_network import Maker, random_network
 
 from katacy.kernels.plan import Buffer
-from katacy.neuralnet.gpu.planning import make_plan
-from katacy.neuralnet.lowering import lower
+from katacy.neuralnet.backends.gpu.planning import make_plan
+from katacy.neuralnet.program.lowering import lower
 
 MAKE = Maker(0)
 

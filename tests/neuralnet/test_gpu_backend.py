@@ -16,14 +16,14 @@ from random_network import write_random_network
 from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
 from katacy.game.game import Game
-from katacy.neuralnet.device_backend import DeviceBackend
+from katacy.neuralnet.backends.gpu import loading
+from katacy.neuralnet.backends.gpu.backend import DeviceBackend
+from katacy.neuralnet.backends.gpu.devices import Absent, choose_devices
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.options import BackendOptions
+from katacy.neuralnet.backends.probes import difference, probe_inputs
 from katacy.neuralnet.evaluator import Evaluator
-from katacy.neuralnet.gpu import loading
-from katacy.neuralnet.gpu.devices import Absent, choose_devices
 from katacy.neuralnet.info import NetworkInfo
-from katacy.neuralnet.load import load_backend
-from katacy.neuralnet.options import BackendOptions
-from katacy.neuralnet.probes import difference, probe_inputs
 from katacy.search.search import Search
 
 EXACT = BackendOptions("cpu", cpu_precision="fp32")
@@ -208,8 +208,8 @@ def test_dropping_a_backend_ends_its_servers(model, install):
 AT_EXIT = """
 import atexit, sys, threading
 atexit.register(lambda: print(sum("serve" in t.name for t in threading.enumerate())))
-from katacy.neuralnet.load import load_backend
-from katacy.neuralnet.options import BackendOptions
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.options import BackendOptions
 backend = load_backend(sys.argv[1], BackendOptions("opencl"))
 print(sum("serve" in t.name for t in threading.enumerate()))
 """

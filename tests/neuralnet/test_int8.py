@@ -12,14 +12,15 @@ from running import katacy
 from searching import SEEDED, empty_game, seeded
 
 from katacy.kernels.cpu.binding import has_int8, instruction_sets
-from katacy.neuralnet import cpu_loading, int8_guard
-from katacy.neuralnet.cpu_loading import CpuSetup
+from katacy.neuralnet.backends.cpu import int8_guard
+from katacy.neuralnet.backends.cpu import loading as cpu_loading
+from katacy.neuralnet.backends.cpu.loading import CpuSetup
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.options import BackendOptions
+from katacy.neuralnet.backends.probes import difference, probe_inputs
 from katacy.neuralnet.evaluator import Evaluator
-from katacy.neuralnet.load import load_backend
-from katacy.neuralnet.lowering import lower
-from katacy.neuralnet.options import BackendOptions
-from katacy.neuralnet.probes import difference, probe_inputs
-from katacy.neuralnet.reader import read_network
+from katacy.neuralnet.format.reader import read_network
+from katacy.neuralnet.program.lowering import lower
 from katacy.search.search import Search
 
 pytestmark = pytest.mark.skipif(not has_int8(instruction_sets()[0]), reason="this CPU has no int8")

@@ -6,11 +6,11 @@ from random_network import Maker, write_random_network
 from katacy.core.errors import KatacyError
 from katacy.core.machine import usable_cores
 from katacy.kernels.cpu.binding import instruction_sets
-from katacy.neuralnet.load import load_backend
-from katacy.neuralnet.lowering import lower
-from katacy.neuralnet.options import BackendOptions
-from katacy.neuralnet.reader import read_network
-from katacy.neuralnet.reference import run_reference
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.options import BackendOptions
+from katacy.neuralnet.format.reader import read_network
+from katacy.neuralnet.program.lowering import lower
+from katacy.neuralnet.program.reference import run_reference
 
 
 def check_against_reference(path, precision, tolerance):

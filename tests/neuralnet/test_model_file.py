@@ -11,12 +11,12 @@ from random_network import random_network
 
 from katacy.core.errors import KatacyError
 from katacy.game.area_flags import AreaFlags
-from katacy.neuralnet import layers
+from katacy.neuralnet.format import layers
+from katacy.neuralnet.format.reader import read_network
+from katacy.neuralnet.format.writer import encode_network
 from katacy.neuralnet.info import Multipliers
-from katacy.neuralnet.lowering import lower
-from katacy.neuralnet.reader import read_network
-from katacy.neuralnet.reference import run_reference
-from katacy.neuralnet.writer import encode_network
+from katacy.neuralnet.program.lowering import lower
+from katacy.neuralnet.program.reference import run_reference
 
 NETWORK = random_network(17, width=3, human=True)
 BINARY, TEXT = encode_network(NETWORK), encode_network(NETWORK, text=True)

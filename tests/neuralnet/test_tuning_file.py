@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_network import write_random_network
 
-from katacy.neuralnet import tuning_file
-from katacy.neuralnet.gpu import loading
-from katacy.neuralnet.gpu.planning import make_plan
-from katacy.neuralnet.load import load_backend
-from katacy.neuralnet.tuning_file import TuningFile
+from katacy.neuralnet.backends.gpu import loading
+from katacy.neuralnet.backends.gpu.planning import make_plan
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.tuning import tuning_file
+from katacy.neuralnet.tuning.tuning_file import TuningFile
 
 FILE = TuningFile("cuda", "Abacus", "1.0")
 CHOICES = {"a": {"down": (1, 2)}, "b": {"down": (1, 2)}}

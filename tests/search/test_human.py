@@ -7,11 +7,11 @@ from searching import SEEDED, empty_game
 
 from katacy.core.errors import KatacyError
 from katacy.game.vertex import Color
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.options import BackendOptions
+from katacy.neuralnet.backends.synthetic import SyntheticBackend
 from katacy.neuralnet.evaluator import Evaluator
-from katacy.neuralnet.load import load_backend
-from katacy.neuralnet.options import BackendOptions
-from katacy.neuralnet.synthetic import SyntheticBackend
-from katacy.search.bot import Bot
+from katacy.play.bot import Bot
 from katacy.search.points import index_of, move_at, policy_of
 from katacy.search.search import Restriction, Search
 
@@ -74,7 +74,7 @@ def test_deeper_visits_follow_it_only_for_the_chosen_side(evaluator, place, dept
         search = Search(evaluator)
         settings = FOLLOWING.updated({f"humanSL{side}ExploreProbWeightful": 1})
         search.run(GAME, settings, restrictions=forced)
-        visits = shares((branch.move, branch.weight) for branch in search.trunk(line).branches)
+        visits = shares((edge.move, edge.weight) for edge in search.node_info(line).edges)
         assert (distance(visits, expected) < 0.06) == (side == place)
 
 

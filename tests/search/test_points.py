@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from katacy.game.game import Game
-from katacy.search.endgame import _connections
 from katacy.search.points import beside, chains, last_liberties
+from katacy.search.root.endgame import _connections
 
 
 @given(arrays(bool, array_shapes(min_dims=2, max_dims=2, max_side=7)))

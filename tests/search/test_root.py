@@ -8,12 +8,12 @@ from searching import SEEDED, empty_game, names, seeded, synthetic_evaluator, sy
 from katacy.core.errors import KatacyError
 from katacy.core.random import Generator
 from katacy.game.vertex import Color
-from katacy.search.bot import Bot
-from katacy.search.choice import draw
-from katacy.search.endgame import ending_bonus, useless_moves
-from katacy.search.mirroring import is_mirroring
+from katacy.play.bot import Bot
 from katacy.search.points import index_of, move_at
-from katacy.search.root import prepare_root
+from katacy.search.results.choice import draw
+from katacy.search.root.anti_mirror import is_mirroring
+from katacy.search.root.endgame import ending_bonus, useless_moves
+from katacy.search.root.preparation import prepare_root
 from katacy.search.search import Restriction
 
 

@@ -21,10 +21,10 @@ from katacy.core.random import Generator
 from katacy.game.game import Game
 from katacy.game.rules import NAMED_RULES
 from katacy.game.vertex import Color
-from katacy.search.choice import draw
 from katacy.search.limits import Limits
-from katacy.search.many import search_each
+from katacy.search.results.choice import draw
 from katacy.search.search import Restriction
+from katacy.search.stream import search_each
 
 OPENING = "F6 D4 F3 D7 D6 C6 E7 D5 E6 C7 D2 G5 F4"
 
@@ -117,7 +117,7 @@ def test_a_finished_game_keeps_its_weight_a_visit_in_a_long_search():
     game, search = empty_game(2, "tromp-taylor"), synthetic_search()
     game.play(game.player, None)
     search.run(game, seeded(maxVisits=300_000, uncertaintyMaxWeight=7.3, conservativePass=False))
-    (ending,) = (branch for branch in search.trunk([], 1).branches if branch.move is None)
+    (ending,) = (edge for edge in search.node_info([], 1).edges if edge.move is None)
     assert ending.visits > 290_000
     assert ending.weight / ending.visits == pytest.approx(7.3, rel=1e-3)
 

@@ -14,8 +14,8 @@ from katacy.dataio.sgf import format_score
 from katacy.dataio.sgf_syntax import parse_sgf
 from katacy.game.game import Game
 from katacy.game.rules import Rules, Scoring
+from katacy.neuralnet.backends.load import load_backend
 from katacy.neuralnet.evaluator import Evaluator
-from katacy.neuralnet.load import load_backend
 from katacy.search.gumbel import halve
 from katacy.search.points import index_of, policy_of
 from katacy.search.search import Search
@@ -147,10 +147,10 @@ def test_halving_spends_its_visits_on_ever_fewer_moves(evaluator):
     settings = SEEDED.with_defaults(DEFAULTS).updated({"gumbelMoves": 8, "useGraphSearch": False})
     noise = np.random.default_rng(0).gumbel(size=50)
     found = halve(Search(evaluator), Game(7), settings, 49, noise)
-    visits = {index_of(Game(7), one.move): one.visits for one in found.trunk.branches}
+    visits = {index_of(Game(7), one.move): one.visits for one in found.node.edges}
     assert sorted(visits.values()) == [2] * 4 + [6] * 2 + [14] * 2 and visits[found.winner] == 14
     assert set(visits) == set(np.argsort(-(np.log(found.root.priors) + noise))[:8].tolist())
-    gains = {index_of(Game(7), one.move): one.utility for one in found.trunk.branches}
+    gains = {index_of(Game(7), one.move): one.utility for one in found.node.edges}
     by_policy = sorted(gains, key=lambda move: found.policy[move] / found.root.priors[move])
     assert by_policy == sorted(gains, key=gains.get)
 

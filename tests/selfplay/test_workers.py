@@ -7,9 +7,9 @@ from types import SimpleNamespace
 import pytest
 from training_rows import GAMES, needs, network_bytes
 
-from katacy.core.cluster import ray_cluster, worker_shares
 from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
+from katacy.engine.ray import ray_cluster, worker_shares
 from katacy.selfplay.workers import Workers
 
 

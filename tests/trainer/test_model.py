@@ -8,13 +8,13 @@ from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
 from katacy.game.game import Game
 from katacy.game.rules import parse_rules
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.options import BackendOptions
+from katacy.neuralnet.backends.probes import probe_inputs
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.features import Encoder
-from katacy.neuralnet.load import load_backend
-from katacy.neuralnet.options import BackendOptions
-from katacy.neuralnet.probes import probe_inputs
-from katacy.neuralnet.reader import read_network
-from katacy.neuralnet.writer import encode_network
+from katacy.neuralnet.format.reader import read_network
+from katacy.neuralnet.format.writer import encode_network
 from katacy.trainer.architectures import PRESETS, new_network
 from katacy.trainer.model import Model
 

@@ -12,7 +12,7 @@ from katacy.dataio import rows as layout
 from katacy.dataio.rows import Target, join_rows, read_rows
 from katacy.game.game import Game
 from katacy.neuralnet.features import Encoder
-from katacy.neuralnet.reader import read_network
+from katacy.neuralnet.format.reader import read_network
 from katacy.selfplay.targets import Row
 from katacy.trainer.batches import board_sizes, hide_history, make_batch
 from katacy.trainer.losses import row_losses

@@ -14,8 +14,8 @@ from katacy.core.settings import Settings
 from katacy.dataio import rows as layout
 from katacy.dataio.row_files import Catalog, RowFile
 from katacy.dataio.rows import Target, join_rows
-from katacy.neuralnet.load import load_backend
-from katacy.neuralnet.probes import probe_inputs
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.probes import probe_inputs
 from katacy.trainer.architectures import new_network
 from katacy.trainer.checkpoint import read_checkpoint
 from katacy.trainer.model import Model

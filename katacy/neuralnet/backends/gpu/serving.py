@@ -1,0 +1,95 @@
+"""The threads that feed lanes from a backend's desk, and the one that notices a hung device."""
+
+import atexit
+import threading
+import time
+import weakref
+from collections.abc import Sequence
+
+import numpy as np
+
+from katacy.kernels.device import Lane
+from katacy.kernels.plan import Board, Capacity
+from katacy.neuralnet.backends.gpu.backend import Desk, DeviceBackend
+from katacy.neuralnet.backends.gpu.devices import explain
+from katacy.neuralnet.format.layers import Floats
+from katacy.neuralnet.info import NetworkInfo
+
+_LOOKS = 4
+"""A batch is given up when it is seen this often. Looks are counted, not seconds, because a
+stopped process makes none."""
+_EXIT_PATIENCE_S = 5
+_SERVING: weakref.WeakKeyDictionary[threading.Thread, Desk] = weakref.WeakKeyDictionary()
+
+
+def start_backend(
+    info: NetworkInfo,
+    description: str,
+    lanes: Sequence[Lane],
+    capacity: Capacity,
+    patience_s: float,
+) -> DeviceBackend:
+    """A fault on any lane, or a batch that takes `patience_s`, fails the backend for good."""
+    backend = DeviceBackend(info, description, len(lanes), capacity.positions)
+    servers = [_Server(lane, capacity) for lane in lanes]
+    for server in servers:
+        thread = threading.Thread(target=server.serve, args=(backend.desk,), daemon=True)
+        thread.start()
+        _SERVING[thread] = backend.desk
+    threading.Thread(target=_watch, args=(backend.desk, servers, patience_s), daemon=True).start()
+    return backend
+
+
+@atexit.register
+def _stop_servers() -> None:
+    """A daemon thread that returns from a driver while Python shuts down aborts the process."""
+    serving, end_s = list(_SERVING.items()), time.monotonic() + _EXIT_PATIENCE_S
+    for _, desk in serving:
+        desk.close("the program is ending")
+    for thread, _ in serving:
+        thread.join(max(end_s - time.monotonic(), 0))
+
+
+def run_in_batches(lane: Lane, capacity: Capacity, inputs: Sequence[Floats]) -> list[Floats]:
+    count, height, width = inputs[0].shape[:3]
+    most, parts = capacity.positions(width, height), []
+    for first in range(0, count, most):
+        part = [array[first : first + most] for array in inputs]
+        parts.append(lane.run(Board(len(part[0]), width, height), part))
+    return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
+
+
+class _Server:
+    def __init__(self, lane: Lane, capacity: Capacity) -> None:
+        self._lane, self._capacity = lane, capacity
+        self.looks: int | None = None
+        """How often the watcher has seen the running batch, if there is one."""
+        self.lock = threading.Lock()  # Guards `looks`.
+
+    def serve(self, desk: Desk) -> None:
+        try:
+            while desk.serve(self._evaluate):
+                pass
+        except BaseException as fault:
+            desk.close(explain(fault))
+        finally:
+            del self._lane  # Frees the device's memory now, though the watcher still sleeps.
+
+    def _evaluate(self, inputs: Sequence[Floats]) -> list[Floats]:
+        with self.lock:
+            self.looks = 0
+        outputs = run_in_batches(self._lane, self._capacity, inputs)
+        with self.lock:
+            self.looks = None
+        return outputs
+
+
+def _watch(desk: Desk, servers: Sequence[_Server], patience_s: float) -> None:
+    while desk.fault is None:
+        time.sleep(patience_s / _LOOKS)
+        for server in servers:
+            with server.lock:
+                if server.looks is not None:
+                    server.looks += 1
+                    if server.looks > _LOOKS:
+                        desk.close(f"the device gave no answer in {patience_s:g} seconds")

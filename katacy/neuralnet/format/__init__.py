@@ -1,0 +1,1 @@
+"""KataGo's network files, and the description of a network that they hold."""

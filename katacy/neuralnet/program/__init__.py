@@ -1,0 +1,1 @@
+"""A network lowered to a flat list of fused operations."""

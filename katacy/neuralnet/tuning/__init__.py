@@ -1,0 +1,1 @@
+"""Finding the fastest kernels for a network on this machine."""

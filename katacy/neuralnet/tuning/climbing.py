@@ -1,0 +1,84 @@
+"""What to try next: a hill climb for each shape, with most tries where most time goes."""
+
+import random
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+
+from katacy.core.comparison import LEAST_GAIN
+from katacy.kernels.plan import Tiles
+from katacy.neuralnet.tuning.benches import Subject
+
+
+@dataclass
+class Climb:
+    subject: Subject
+    default_s: float
+    """The defaults' time, for all the shape's uses in one evaluation."""
+    best: Tiles
+    """The winner of the races so far. Like `confirmed`, it has a time over the defaults'."""
+    confirmed: Tiles
+    """The fastest that has beaten the defaults in a fresh comparison, or else the defaults."""
+    best_ratio: float = 1.0
+    confirmed_ratio: float = 1.0
+    race_s: float = 0.0
+    """How long the race that `best` won took."""
+    tried: list[Tiles] = field(default_factory=list)
+    """Those that were built, or found unfit."""
+    cost: int = 0
+    tips: list[Tiles] = field(default_factory=list)
+    """Winners at other shapes of its kernel."""
+
+    @property
+    def seconds(self) -> float:
+        return self.default_s * self.best_ratio
+
+    @property
+    def is_unconfirmed(self) -> bool:
+        return self.best != self.confirmed
+
+    def settle(self, ratio: float) -> None:
+        """Keep `best` if this time over the defaults' is the lowest yet, or else go back."""
+        if ratio < self.confirmed_ratio:
+            self.confirmed, self.confirmed_ratio = self.best, ratio
+        self.tried.append(self.best)
+        self.best, self.best_ratio = self.confirmed, self.confirmed_ratio
+
+    def candidate(self) -> Tiles | None:
+        untried = (t for t in (*self.tips, *self._neighbors()) if t not in self.tried)
+        return next((tiles for tiles in untried if tiles != self.best), None)
+
+    def _neighbors(self) -> Iterator[Tiles]:
+        """One step in one parameter, and then in two."""
+        steps = [
+            (name, values[index])
+            for name, values in self.subject.choices.items()
+            for index in (values.index(self.best[name]) + way for way in (1, -1))
+            if 0 <= index < len(values)
+        ]
+        pairs = [pair for pair in combinations(steps, 2) if pair[0][0] != pair[1][0]]
+        random.Random(0).shuffle(pairs)
+        for change in [*zip(steps), *pairs]:
+            yield {**self.best, **dict(change)}
+
+
+def next_trial(climbs: Sequence[Climb]) -> tuple[Climb, Tiles] | None:
+    """None once no shape has a neighbour left to try."""
+    for climb in sorted(climbs, key=lambda one: one.seconds / (1 + one.cost), reverse=True):
+        if tiles := climb.candidate():
+            climb.tried.append(tiles)
+            return climb, tiles
+    return None
+
+
+def record(climbs: Sequence[Climb], climb: Climb, tiles: Tiles, ratio: float) -> bool:
+    """Take in a candidate's time over the holder's, and return whether it has won."""
+    climb.cost += tiles not in climb.tips  # Those are mostly compiled by now.
+    if ratio >= LEAST_GAIN:
+        return False
+    climb.tried.append(climb.best)
+    climb.best, climb.best_ratio = tiles, climb.best_ratio * ratio
+    for other in climbs:
+        if other.subject.key.split()[0] == climb.subject.key.split()[0]:
+            other.tips.insert(0, tiles)
+    return True

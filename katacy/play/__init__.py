@@ -1,0 +1,1 @@
+"""The bot: choosing a move, resigning, passing, counting and clocks."""

@@ -1,0 +1,1 @@
+"""Matches between networks, settings and other GTP engines."""

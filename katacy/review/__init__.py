@@ -1,0 +1,1 @@
+"""Judging a game's moves, and writing the result as a page, SGF and JSON."""

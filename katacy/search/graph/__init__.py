@@ -1,0 +1,1 @@
+"""The search graph: its nodes and edges, and their memory."""

@@ -1,0 +1,49 @@
+# Subtree value bias: where the network has misjudged a move in some local shape, it has probably
+# misjudged that move in the other lines that have the same shape.
+
+from libc.math cimport powf
+from libc.stdint cimport uint64_t
+
+from katacy.core.hashing cimport Hash, fold
+from katacy.game.board cimport Board, Point, column_of, is_stone, liberties, point_at, row_of
+from katacy.game.position cimport Position
+from katacy.search.graph.node cimport Bias, Node
+
+
+cdef inline Hash shape_key(const Position* position, Point move, Hash salt) noexcept nogil:
+    """A hash of the move, the one before, any ko, and the stones and ataris within two lines."""
+    cdef const Board* board = &position.board
+    cdef int column = column_of(board, move), row = row_of(board, move), x, y
+    cdef uint64_t stones = 0, ataris = 0
+    cdef Point point
+    for y in range(max(row - 2, 0), min(row + 3, board.height)):
+        for x in range(max(column - 2, 0), min(column + 3, board.width)):
+            point = point_at(board, x, y)
+            stones = stones << 2 | board.colors[point]
+            ataris = ataris << 1 | (is_stone(board.colors[point]) and liberties(board, point) == 1)
+    cdef uint64_t moves = (move << 10 | position.recent[0]) << 10 | board.ko
+    return fold(fold(salt, stones << 2 | position.player), ataris << 32 | moves)
+
+
+cdef inline void revise_bias(Node* node, float error, float weight) noexcept nogil:
+    """Replace a locked node's part of its bias."""
+    cdef Bias* bias = node.bias
+    bias.lock.lock()
+    bias.error_sum += <double>error - node.bias_error
+    bias.weight_sum += <double>weight - node.bias_weight
+    bias.lock.unlock()
+    node.bias_error, node.bias_weight = error, weight
+
+
+cdef inline void report_error(
+    Node* node, float error, float subtree_weight, float exponent
+) noexcept nogil:
+    cdef float weight = powf(subtree_weight, exponent)
+    revise_bias(node, error * weight, weight)
+
+
+cdef inline double mean_error(Bias* bias) noexcept nogil:
+    bias.lock.lock()
+    cdef double error = bias.error_sum / bias.weight_sum if bias.weight_sum > 0.001 else 0
+    bias.lock.unlock()
+    return error

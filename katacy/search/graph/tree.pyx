@@ -1,0 +1,209 @@
+"""The search graph's memory: finding, sharing, freeing and pruning nodes.
+
+A node's key includes the move number, so the graph has no cycles and reference counts are exact.
+Nodes that lose their last reference are freed a few at a time, between playouts.
+"""
+
+cimport cython
+from libc.string cimport memcpy
+
+from katacy.core.hashing cimport fold
+from katacy.game.game cimport Game
+from katacy.search.graph.bias cimport revise_bias
+from katacy.search.graph.node cimport EXPANDED, Bias, Edge, edge_with, offer_move
+from katacy.search.graph.table cimport SHARDS, Entry, Shard, acquire_entry, close_table, release_entry
+
+cdef enum:
+    FREED_AT_ONCE = 10000  # Nodes, when the root moves: a few milliseconds.
+    FREED_PER_ROUND = 128
+    SWEPT_PER_ROUND = 64  # Buckets.
+    MIN_NODES = 1000  # A tree this small is never pruned, whatever other trees take.
+
+# Shares of the arena's limit. The rest is for pages that are partly empty.
+cdef double START_PRUNING = 0.85
+cdef double STOP_PRUNING = 0.75
+
+
+@cython.final
+@cython.no_gc_clear
+cdef class Tree:
+    """`clear` and `advance` must not run during a search."""
+
+    def __cinit__(self, Arena arena not None):
+        self.arena = arena
+
+    def __dealloc__(self):
+        if self.arena is None:
+            return
+        with nogil:
+            if self.root:
+                self.release(self.root)
+            self.collect(self.count.load())
+            close_table(&self.nodes, self.arena)
+            close_table(&self.biases, self.arena)
+
+    @property
+    def node_count(self):
+        return self.count.load()
+
+    @property
+    def visits(self):
+        return self.root.stats.read().visits if self.root else 0
+
+    def clear(self):
+        if self.root:
+            self.release(self.root)
+        self.root = NULL
+        self.salt = fold(self.salt, 1)
+        self.prune_visits = 0
+        self.pruning.store(False)  # The next pruning sets a bar of its own.
+        self.collect(FREED_AT_ONCE)
+
+    def advance(self, Game game not None, vertices):
+        """Move the root along these moves, or clear the tree if it does not have them."""
+        cdef Node* node = self.root
+        cdef int index
+        for vertex in vertices:
+            index = edge_with(node, game.point_of(vertex)) if node else -1
+            node = node.edges[index].child if index >= 0 else NULL
+        if node == NULL or node.state != EXPANDED:
+            self.clear()
+            return
+        node.entry.references += 1
+        self.release(self.root)
+        self.root = node
+        self.detach_bias(node)
+        self.collect(FREED_AT_ONCE)
+
+    cdef Node* node_for(self, Hash key, bint* is_new) noexcept nogil:
+        """Take a reference to the node with this key. A new one is PENDING. NULL without memory."""
+        cdef Node* node = <Node*>acquire_entry(&self.nodes, self.arena, key, sizeof(Node), is_new)
+        if node and is_new[0]:
+            self.count.fetch_add(1)
+        return node
+
+    cdef bint add_edge(self, Node* node, Node* child, Point move, uint16_t prior) noexcept nogil:
+        """Hand a reference to `child` over to a locked node. Returns false without memory."""
+        cdef int capacity = max(1, 2 * node.edge_capacity)
+        cdef Edge* edges
+        if node.edge_count == node.edge_capacity:
+            edges = <Edge*>self.arena.allocate(capacity * sizeof(Edge))
+            if edges == NULL:
+                self.release(child)
+                return False
+            if node.edges:
+                memcpy(edges, node.edges, node.edge_count * sizeof(Edge))
+            self.arena.release(node.edges, node.edge_capacity * sizeof(Edge))
+            node.edges, node.edge_capacity = edges, capacity
+        node.edges[node.edge_count] = Edge(child, 0, move, prior)
+        node.edge_count += 1
+        return True
+
+    cdef void attach_bias(self, Node* node, Hash key) noexcept nogil:
+        cdef bint is_new
+        node.bias = <Bias*>acquire_entry(&self.biases, self.arena, key, sizeof(Bias), &is_new)
+
+    cdef void detach_bias(self, Node* node) noexcept nogil:
+        cdef float kept = 1 - self.forgotten_share
+        if node.bias == NULL:
+            return
+        revise_bias(node, kept * node.bias_error, kept * node.bias_weight)
+        if release_entry(&self.biases, &node.bias.entry):
+            self.arena.release(node.bias, sizeof(Bias))
+        node.bias = NULL
+
+    cdef void release(self, Node* node) noexcept nogil:
+        if release_entry(&self.nodes, &node.entry):
+            self.garbage_lock.lock()
+            node.entry.next = <Entry*>self.garbage
+            self.garbage = node
+            self.garbage_lock.unlock()
+
+    cdef void drop_edges(self, Node* node) noexcept nogil:
+        cdef int i
+        for i in range(node.edge_count):
+            self.release(node.edges[i].child)
+        self.arena.release(node.edges, node.edge_capacity * sizeof(Edge))
+        node.edges = NULL
+        node.edge_count = node.edge_capacity = 0
+
+    cdef bint collect(self, int64_t limit) noexcept nogil:
+        """Free up to `limit` nodes that have no reference. Returns whether that was all of them."""
+        cdef Node* node
+        while limit > 0:
+            self.garbage_lock.lock()
+            node = self.garbage
+            if node:
+                self.garbage = <Node*>node.entry.next
+            self.garbage_lock.unlock()
+            if node == NULL:
+                return True
+            self.drop_edges(node)
+            self.detach_bias(node)
+            self.arena.release(node.white_ownership, node.ownership_size)
+            self.arena.release(node, sizeof(Node))
+            self.count.fetch_sub(1)
+            limit -= 1
+        return False
+
+    cdef bint tidy(self) noexcept nogil:
+        """Do a little freeing or pruning. Returns whether there is room for more playouts."""
+        cdef double filled = <double>self.arena.used.load() / self.arena.limit
+        if not self.collect(FREED_PER_ROUND):
+            return filled < START_PRUNING
+        if filled < (STOP_PRUNING if self.pruning.load() else START_PRUNING):
+            if self.pruning.load():
+                self.pruning.store(False)
+            return True
+        if self.count.load() <= MIN_NODES:
+            return True
+        self.shape.lock()
+        cdef uint32_t visits = self.root.stats.read().visits
+        if not self.pruning.exchange(True):
+            self.prunings += 1
+            self.prune_visits = max(min(self.prune_visits // 2, visits // 256), <uint32_t>2)
+            self.shards_swept = 0
+        self.sweep()
+        cdef bint exhausted = self.prune_visits >= visits
+        self.shape.unlock()
+        return filled < START_PRUNING or exhausted
+
+    cdef void sweep(self) noexcept nogil:
+        """Collapse the small subtrees in the next few buckets. Each full lap doubles the bar."""
+        cdef Node* found[4 * SWEPT_PER_ROUND]
+        cdef Shard* shard = &self.nodes.shards[self.next_shard]
+        cdef Entry* entry
+        cdef int count = 0, i
+        shard.lock.lock()
+        cdef uint32_t end = min(self.next_bucket + SWEPT_PER_ROUND, shard.size)
+        while self.next_bucket < end:
+            entry = shard.buckets[self.next_bucket]
+            self.next_bucket += 1
+            while entry and count < 4 * SWEPT_PER_ROUND:
+                if 1 < (<Node*>entry).stats.read().visits <= self.prune_visits:
+                    entry.references += 1
+                    found[count] = <Node*>entry
+                    count += 1
+                entry = entry.next
+        if end == shard.size:
+            self.next_shard, self.next_bucket = (self.next_shard + 1) % SHARDS, 0
+            self.shards_swept += 1
+        shard.lock.unlock()
+        for i in range(count):
+            self.collapse(found[i])
+            self.release(found[i])
+        if self.shards_swept == SHARDS:
+            self.prune_visits = 2 * min(self.prune_visits, <uint32_t>(1 << 30))
+            self.shards_swept = 0
+
+    cdef void collapse(self, Node* node) noexcept nogil:
+        """Make a node a leaf that keeps its subtree's visits and values."""
+        cdef int i
+        node.lock.lock()
+        if node != self.root and node.edge_count and node.in_flight.load() == 0:
+            node.own = node.stats.read()
+            for i in range(node.edge_count):
+                offer_move(node, node.edges[i].move, node.edges[i].prior)
+            self.drop_edges(node)
+            self.detach_bias(node)
+        node.lock.unlock()

@@ -1,0 +1,1 @@
+"""One playout: select, evaluate, expand and back up."""

@@ -1,0 +1,21 @@
+cimport cython
+
+from katacy.game.game cimport Game
+from katacy.neuralnet.evaluator cimport Evaluator, EvalParams
+from katacy.search.playout.params cimport PlayoutContext
+from katacy.search.graph.tree cimport Tree
+
+
+@cython.final
+cdef class SearchContext:  # Constant during a search.
+    cdef PlayoutContext context
+    cdef EvalParams recipes[3]  # By the player to move.
+    cdef EvalParams human_recipes[3]  # If the context `imitates`.
+    cdef Game game
+    cdef Tree tree
+    cdef Evaluator evaluator
+
+    cdef describe_root(self, object root)
+    cdef describe_human(self, object root, object settings)
+    cdef plant_root(self, object evaluation)
+    cdef void update_root_edges(self) noexcept nogil

@@ -1,0 +1,104 @@
+# Choices in a playout that follow the human-style network's policy in place of the main one's.
+# Nodes keep no human priors: the cache has them. The choice of a move to play is in human.py.
+
+from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport uint8_t, uint16_t
+from libc.string cimport memset
+
+from katacy.core.random cimport Random, random_uniform
+from katacy.game.board cimport MAX_POINTS, NO_POINT, Point, index_of, move_at
+from katacy.game.position cimport BANNED, Position
+from katacy.neuralnet.outputs cimport unpack_prior
+from katacy.search.graph.node cimport Child, Node, read_children, white_sign
+from katacy.search.playout.params cimport PlayoutContext, Params
+from katacy.search.playout.selection cimport (
+    NEW_EDGE, NO_MOVE, Choice, PuctTerms, child_urgency, first_play_urgency, urgency,
+)
+
+cdef enum HumanExploreMode:  # Of one choice.
+    PLAIN
+    WEIGHTLESS  # By the human policy. The nodes above do not count the playout.
+    WEIGHTFUL  # By the human policy, and counted as usual.
+
+
+cdef inline HumanExploreMode draw_explore_mode(const Params* params, int depth, Random* random) noexcept nogil:
+    cdef double weightless = params.humanSLRootExploreProbWeightless
+    cdef double weightful = params.humanSLRootExploreProbWeightful, draw = random_uniform(random)
+    if depth % 2:
+        weightless = params.humanSLOppExploreProbWeightless
+        weightful = params.humanSLOppExploreProbWeightful
+    elif depth:
+        weightless = params.humanSLPlaExploreProbWeightless
+        weightful = params.humanSLPlaExploreProbWeightful
+    if draw < weightless:
+        return WEIGHTLESS
+    return WEIGHTFUL if draw < weightless + weightful else PLAIN
+
+
+cdef struct Guidance:  # For one choice. The arrays are packed priors in policy order.
+    HumanExploreMode mode
+    int depth
+    const uint16_t* priors  # The main network's, which a new edge keeps.
+    const uint16_t* human_priors
+
+
+cdef inline Choice likeliest_untried(
+    const PlayoutContext* context, const Node* node, const Position* position, const Guidance* guidance
+) noexcept nogil:
+    cdef Choice choice = Choice(NO_MOVE, NO_POINT, 0, False)
+    cdef uint8_t tried[MAX_POINTS]
+    cdef uint16_t most = 0
+    cdef Point move
+    cdef int i
+    memset(tried, False, position.board.end)
+    for i in range(node.edge_count):
+        tried[node.edges[i].move] = True
+    for i in range(position.board.width * position.board.height + 1):
+        if guidance.human_priors[i] > most and guidance.priors[i]:
+            move = move_at(&position.board, i)
+            if not tried[move] and not position.marks[move] & BANNED:
+                if guidance.depth >= context.avoid_until[node.player][move]:
+                    most = guidance.human_priors[i]
+                    choice = Choice(NEW_EDGE, move, guidance.priors[i], False)
+    return choice
+
+
+cdef inline Choice choose_as_human(
+    const PlayoutContext* context, const Node* node, const Position* position, Child* children,
+    Random* root_random, const Guidance* guidance,
+) noexcept nogil:
+    """Pick a move at a locked node by PUCT over the human priors."""
+    cdef PuctTerms terms = PuctTerms(context, root_random, white_sign(node), 0, 0, 0)
+    cdef double policy_tried = 0, best = -INFINITY, value
+    cdef int i
+    read_children(node, children)
+    for i in range(node.edge_count):
+        children[i].prior = human_prior(position, guidance, children[i].move)
+        if guidance.mode == WEIGHTLESS:  # The edges will not grow, so go by their nodes.
+            children[i].weight = children[i].stats.weight
+        policy_tried += children[i].prior
+        terms.total_weight += children[i].weight
+    terms.exploration = sqrt(terms.total_weight + 0.01) * (
+        context.params.humanSLCpuctExploration
+        + context.params.humanSLCpuctPermanent * sqrt(terms.total_weight)
+    )
+    terms.first_play = first_play_urgency(
+        context, node, node.stats.read().utility, policy_tried, root_random != NULL
+    )
+    cdef Choice choice = likeliest_untried(context, node, position, guidance)
+    if choice.edge == NEW_EDGE:
+        best = urgency(
+            &terms, terms.first_play, human_prior(position, guidance, choice.move), 0
+        )
+    for i in range(node.edge_count):
+        if not position.marks[children[i].move] & BANNED:
+            value = child_urgency(&terms, &children[i])
+            if value >= best:
+                best, choice = value, Choice(i, children[i].move, 0, False)
+    return choice
+
+
+cdef inline float human_prior(
+    const Position* position, const Guidance* guidance, Point move
+) noexcept nogil:
+    return unpack_prior(guidance.human_priors[index_of(&position.board, move)])

@@ -1,0 +1,1 @@
+"""Reading a search's graph, and choosing a move from it."""

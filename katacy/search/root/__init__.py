@@ -1,0 +1,1 @@
+"""What is special at the root of a search."""

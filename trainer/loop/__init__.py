@@ -1,0 +1,1 @@
+"""The loop of generations: self-play, training and rating."""
