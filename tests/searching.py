@@ -1,10 +1,11 @@
-"""Searches over the synthetic backend, and over a real network."""
+"""Searches over the synthetic backend, and over the starter network."""
 
 import functools
 
 from outside import network_file
 
 from katacy.core.settings import Settings
+from katacy.engine.catalog import STARTER
 from katacy.game.game import Game
 from katacy.game.rules import parse_rules
 from katacy.game.vertex import format_vertex
@@ -45,13 +46,24 @@ def synthetic_search(settings=SEEDED, **options):
 
 @functools.cache
 def real_backend():
+    """A network that plays Go, and that every installation has."""
+    return load_backend(STARTER, BackendOptions("cpu", cpu_precision="fp32", threads=1))
+
+
+def real_bot(settings=SEEDED):
+    return Bot(Evaluator(real_backend(), settings))
+
+
+@functools.cache
+def b6_backend():
+    """KataGo's g170-b6c96, which is stronger than the starter. Without it the test skips."""
     return load_backend(
         network_file("g170-b6"), BackendOptions("cpu", cpu_precision="fp32", threads=1)
     )
 
 
-def real_bot(settings=SEEDED):
-    return Bot(Evaluator(real_backend(), settings))
+def b6_bot(settings=SEEDED):
+    return Bot(Evaluator(b6_backend(), settings))
 
 
 def visits_by_move(analysis):

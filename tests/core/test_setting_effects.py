@@ -59,7 +59,7 @@ with_human = see.search(see.opening, human=True)
 after_pass = see.search(see.diagram(KO, "tromp-taylor", "pass", komi=-9.5))
 passed_back = see.search(see.diagram(KO, "tromp-taylor", "pass", komi=9.5))
 played = see.decisions(lambda: empty_game(7), 4, visits=12)
-losing = see.decisions(lambda: empty_game(7, komi=70.5), 3, visits=4)
+losing = see.decisions(lambda: empty_game(5, komi=40.5), 3, visits=4)
 winning = see.decisions(lambda: empty_game(7, komi=-20.5), 4, visits=8)
 HUMAN = "humanSLProfile=rank_5k"
 LOGGED = "logToStderr=true"
@@ -151,7 +151,8 @@ TABLE = [
     *rows(after_pass, "enablePassingHacks=false", "conservativePass=false"),
     *rows(after_pass, "enableMorePassingHacks=false conservativePass=false"),
     *rows(
-        see.search(see.diagram(DAME, "japanese"), real=True, visits=40), "fillDameBeforePass=false"
+        see.search(see.diagram(DAME, "japanese", komi=15.5), real=True, visits=150),
+        "fillDameBeforePass=false",
     ),
     *rows(
         see.search(see.diagram(PASS_ALIVE, "chinese", "A1 pass B2 pass C2 pass pass pass")),
@@ -194,11 +195,11 @@ TABLE = [
         "searchFactorAfterOnePass=0.3 searchFactorAfterTwoPass=0.3",
     ),
     *rows(
-        see.decisions(lambda: empty_game(komi=30.5), visits=2),
+        see.decisions(lambda: empty_game(komi=30.5), real=False, visits=2),
         "dynamicPlayoutDoublingAdvantageCapPerOppLead=0",
     ),
     *rows(
-        see.decisions(see.diagram(DEAD_STONE, "chinese", "pass", **WHITE_FIRST), visits=60),
+        see.decisions(see.diagram(DEAD_STONE, "aga", "pass", **WHITE_FIRST), visits=60),
         "friendlyPass=false cleanupBeforePass=true",
     ),
     *rows(
@@ -238,7 +239,7 @@ TABLE = [
     *rows(
         run.judged_games,
         "policySurpriseDataWeight=0 valueSurpriseDataWeight=0.5 estimateLeadProb=1",
-        "bSizes=7 komiMean=9 maxVisits=8",
+        "bSizes=7 komiMean=8 maxVisits=8",
     ),
     *rows(run.games, "cheapSearchVisits=2 cheapSearchTargetWeight=1", "cheapSearchProb=0.5"),
     *rows(

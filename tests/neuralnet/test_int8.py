@@ -1,5 +1,6 @@
 """Which evaluations run in int8, and the check that allows it."""
 
+import functools
 import json
 from dataclasses import replace
 
@@ -19,16 +20,27 @@ from katacy.neuralnet.backends.load import load_backend
 from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.backends.probes import difference, probe_inputs
 from katacy.neuralnet.evaluator import Evaluator
-from katacy.neuralnet.format.reader import read_network
+from katacy.neuralnet.format.writer import encode_network
 from katacy.neuralnet.program.lowering import lower
 from katacy.search.search import Search
+from katacy.trainer.architectures import new_network
 
 pytestmark = pytest.mark.skipif(not has_int8(instruction_sets()[0]), reason="this CPU has no int8")
 PARTS = [frozenset({0, 1}), frozenset({2, 3}), frozenset({4, 5})]
 
 
-def backend_in(precision, name="g170-b6"):
-    return load_backend(network_file(name), BackendOptions("cpu", cpu_precision=precision))
+@functools.cache
+def untrained_network():
+    """Random weights in a shape that int8 serves. The starter is too narrow for int8."""
+    return new_network("b6c96", 0)
+
+
+def backend_in(precision, trained=None):
+    """A backend for the `trained` network of the shared material, or for the untrained one."""
+    options = BackendOptions("cpu", cpu_precision=precision)
+    if trained:
+        return load_backend(network_file(trained), options)
+    return load_backend("untrained", options, content=encode_network(untrained_network()))
 
 
 def setup_of(program, precision="auto"):
@@ -137,7 +149,7 @@ def verdict(int8, version=int8_guard.FORMAT_VERSION):
     "damage", ["", "[]", verdict([9999]), verdict([2.0]), verdict(""), verdict([], version=99)]
 )
 def test_a_verdict_is_kept_and_a_damaged_one_is_made_again(home, damage):
-    program = lower(read_network(network_file("g170-b6")))
+    program = lower(untrained_network())
     allowed = setup_of(program).in_int8
     (path,) = (home / "int8").iterdir()
     path.write_text(verdict([min(allowed)]))
@@ -147,7 +159,7 @@ def test_a_verdict_is_kept_and_a_damaged_one_is_made_again(home, damage):
 
 
 def test_a_network_that_differs_only_in_a_norm_gets_its_own_verdict(home):
-    program = lower(read_network(network_file("g170-b6")))
+    program = lower(untrained_network())
     *rest, last = program.operations[:3]
     last = replace(last, before=replace(last.before, shift=last.before.shift * np.nan))
     assert not setup_of(replace(program, operations=(*rest, last, *program.operations[3:]))).in_int8
@@ -155,7 +167,7 @@ def test_a_network_that_differs_only_in_a_norm_gets_its_own_verdict(home):
 
 
 def test_a_tuning_made_without_int8_still_serves(home):
-    network = read_network(network_file("g170-b6"))
+    network = untrained_network()
     setup = setup_of(lower(network), "int8")
     plain = replace(setup, in_int8=frozenset())
     plain.tuning_file.update({plain.key: plain.default_blocking | {"batch_tiles": 100}})

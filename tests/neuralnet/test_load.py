@@ -5,6 +5,7 @@ from random_network import Maker, write_random_network
 
 from katacy.core.errors import KatacyError
 from katacy.core.machine import usable_cores
+from katacy.engine.catalog import STARTER
 from katacy.kernels.cpu.binding import instruction_sets
 from katacy.neuralnet.backends.load import load_backend
 from katacy.neuralnet.backends.options import BackendOptions
@@ -30,6 +31,10 @@ def check_against_reference(path, precision, tolerance):
 def test_the_backend_matches_the_reference(tmp_path, options, precision, tolerance):
     path = write_random_network(tmp_path / "net.bin.gz", **options)
     check_against_reference(path, precision, tolerance)
+
+
+def test_the_starter_matches_the_reference():
+    check_against_reference(STARTER, "fp32", 1e-4)
 
 
 @pytest.mark.parametrize("name", ["g170", "b7c96h3", "b7c96h6"])

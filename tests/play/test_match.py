@@ -10,10 +10,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from outside import network_file, unavailable
+from outside import unavailable
 from running import KATACY, fatal_line, katacy
 
 from katacy.core.folders import held_lock
+from katacy.engine.catalog import STARTER
 from katacy.play.match.plan import read_plan
 from katacy.play.match.players import ExternalPlayer
 
@@ -178,7 +179,7 @@ def test_our_search_plays_itself_in_parallel_with_each_players_settings(tmp_path
 def test_a_decided_game_is_adjudicated_to_the_leader(tmp_path, komi, result):
     both = [
         "-model",
-        network_file("g170-b6"),
+        STARTER,
         "-override-config",
         "maxVisits=2,allowResignation=false",
     ]
@@ -191,7 +192,7 @@ def test_our_gtp_engine_beats_gnu_go(tmp_path):
     gnugo = shutil.which("gnugo") or shutil.which("gnugo", path="/usr/games")
     if not gnugo:
         unavailable("needs GNU Go")
-    network = network_file("g170-b6")
+    network = STARTER
     ours = [*KATACY, "gtp", "-model", str(network), "-override-config"]
     ours.append("maxVisits=16,numSearchThreads=1,searchRandSeed=1,nnRandSeed=1")
     theirs = [gnugo, "--mode", "gtp", "--level", "1", "--seed", "1", "--chinese-rules"]

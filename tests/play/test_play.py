@@ -1,9 +1,13 @@
-"""Go that the search must get right, with a small real network."""
+"""Go that the search must get right, with the starter network.
+
+The few positions that the starter misreads use the stronger g170-b6c96.
+"""
 
 import pytest
 from diagrams import DEAD_STONE, at, game_from, play
 from searching import (
     SEEDED,
+    b6_bot,
     empty_game,
     names,
     real_bot,
@@ -84,7 +88,7 @@ def test_a_seki_is_left_alone_and_counted_alive(rules):
 
 
 def test_bent_four_in_the_corner_dies_in_japanese_cleanup():
-    game = play_out(real_bot(), game_from(BENT_FOUR, "japanese", "pass pass", komi=6.5))
+    game = play_out(b6_bot(), game_from(BENT_FOUR, "japanese", "pass pass", komi=6.5))
     assert game.scoring_area()[at(game, "B2")[::-1]] == Color.BLACK
 
 
@@ -131,7 +135,8 @@ def test_under_strict_rules_a_dead_stone_is_captured_before_passing(visits):
 def test_under_friendly_rules_a_pass_is_answered_with_the_dead_stone_in_place(rules):
     options = {"first_player": Color.WHITE, "prevent_cleanup": True}
     game = game_from(DEAD_STONE, rules, "pass", 6.5, **options)
-    assert real_bot().choose_move(game, seeded(maxVisits=100)).move is None
+    bot = b6_bot() if rules == "chinese" else real_bot()
+    assert bot.choose_move(game, seeded(maxVisits=100)).move is None
 
 
 def test_a_pass_is_not_answered_while_a_border_is_open():
@@ -163,9 +168,12 @@ def test_a_lost_game_is_resigned_after_three_turns():
 
 
 def test_free_handicap_stones_are_spread_out_off_the_edge():
-    stones = real_bot().free_handicap(empty_game(19), SEEDED, 4)
+    stones = b6_bot().free_handicap(empty_game(19), SEEDED, 4)
     assert len({(x > 9, y > 9) for x, y in stones}) >= 3
     assert all(2 <= line <= 16 for stone in stones for line in stone)
+
+
+def test_free_handicap_gives_fewer_stones_on_a_small_board():
     assert len(set(real_bot().free_handicap(empty_game(5), SEEDED, 20))) == 6
 
 

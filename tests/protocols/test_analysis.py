@@ -8,9 +8,9 @@ import subprocess
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from outside import network_file
 from running import KATACY, Analyst, katacy, query
 
+from katacy.engine.catalog import STARTER
 from katacy.protocols.analysis.query import FIELDS
 
 
@@ -68,7 +68,7 @@ def test_mirror_images_share_only_their_symmetric_hash(engine):
 
 def test_values_take_the_point_of_view_that_is_asked_for():
     stones = [["B", vertex] for vertex in ("C3", "E5", "C5", "E3")]
-    with Analyst(network_file("g170-b6")) as engine:
+    with Analyst(STARTER) as engine:
         for view, sign in [("BLACK", 1), ("WHITE", -1), (None, -1)]:
             fields = {"initialStones": stones, "moves": [], "komi": 0, "includeOwnership": True}
             reply = engine.ask(query(**fields, overrideSettings={"reportAnalysisWinratesAs": view}))

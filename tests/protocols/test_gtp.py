@@ -5,9 +5,9 @@ import time
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from outside import network_file
 from running import Gtp
 
+from katacy.engine.catalog import STARTER
 from katacy.protocols.gtp.table import COMMANDS
 
 VERTEX = r"([A-HJ-Z]\d+|pass)"
@@ -201,7 +201,7 @@ def test_pondering_grows_the_tree_between_commands(engine):
 @pytest.fixture(scope="module")
 def trained():
     limits = "maxVisits=30,allowResignation=true,resignThreshold=-0.9,resignConsecTurns=2"
-    with Gtp(network_file("g170-b6"), limits) as engine:
+    with Gtp(STARTER, limits) as engine:
         yield engine
 
 

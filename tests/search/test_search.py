@@ -8,8 +8,8 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 from searching import (
     SEEDED,
+    b6_bot,
     empty_game,
-    real_bot,
     seeded,
     synthetic_evaluator,
     synthetic_search,
@@ -86,7 +86,7 @@ def test_visits_match_those_recorded_from_katago(rules, turn, recorded):
     """KataGo 1.17.2 with the same network and settings; the first move is its choice."""
     settings = seeded(nnRandomize=False)
     game = play(empty_game(9, rules), " ".join(OPENING.split()[:turn]))
-    visits = visits_by_move(real_bot(settings).search.run(game, settings))
+    visits = visits_by_move(b6_bot(settings).search.run(game, settings))
     assert next(iter(visits)) == next(iter(recorded))
     assert {move: visits[move] for move in recorded} == pytest.approx(recorded, abs=2)
 

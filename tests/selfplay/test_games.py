@@ -2,7 +2,6 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from outside import network_file
 from training_rows import GAMES, network_bytes, self_player
 
 from katacy.core.errors import KatacyError
@@ -12,6 +11,7 @@ from katacy.dataio.records import Record
 from katacy.dataio.rows import Target
 from katacy.dataio.sgf import format_score
 from katacy.dataio.sgf_syntax import parse_sgf
+from katacy.engine.catalog import STARTER
 from katacy.game.game import Game
 from katacy.game.rules import Rules, Scoring
 from katacy.neuralnet.backends.load import load_backend
@@ -136,7 +136,7 @@ def test_a_decided_game_is_finished_cheaply(evaluator):
 
 
 def test_forced_playouts_are_pruned_from_the_policy_target():
-    evaluator = Evaluator(load_backend(network_file("g170")), SEEDED)
+    evaluator = Evaluator(load_backend(STARTER), SEEDED)
     mover = Mover(SEEDED.updated({"maxVisits": 200, "cheapSearchProb": 0}))
     found = mover.turn(Search(evaluator), Game(9), [], np.random.default_rng(0))
     visited = found.move_values[2] > 0
@@ -156,7 +156,7 @@ def test_halving_spends_its_visits_on_ever_fewer_moves(evaluator):
 
 
 def test_the_even_komi_evens_the_game():
-    evaluator = Evaluator(load_backend(network_file("g170")), SEEDED)
+    evaluator = Evaluator(load_backend(STARTER), SEEDED)
     for komi in (-20, 7, 30):
         assert 5 < even_komi(evaluator, Game(9, 9, Rules(komi=komi)), SEEDED) < 9
 
@@ -164,7 +164,7 @@ def test_the_even_komi_evens_the_game():
 def test_the_lead_is_for_the_player_to_move():
     changes = {"bSizes": "7", "allowRectangleProb": 0, "komiMean": 25, "komiBigStdevProb": 0}
     changes |= {"maxMovesPerGame": 6, "estimateLeadProb": 1, "compensateAfterPolicyInitProb": 0}
-    t = self_player(0, network_file("g170").read_bytes(), **changes).play().rows[layout.TARGETS]
+    t = self_player(0, STARTER.read_bytes(), **changes).play().rows[layout.TARGETS]
     assert (
         t[:, Target.LEAD_WEIGHT].all()
         and (t[:, Target.LEAD] * np.sign(t[:, Target.KOMI]) > 5).all()

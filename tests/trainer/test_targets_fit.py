@@ -10,6 +10,7 @@ from training_rows import self_player
 
 from katacy.dataio import rows as layout
 from katacy.dataio.rows import Target, join_rows, read_rows
+from katacy.engine.catalog import STARTER
 from katacy.game.game import Game
 from katacy.neuralnet.features import Encoder
 from katacy.neuralnet.format.reader import read_network
@@ -28,7 +29,7 @@ def katagos():
 def ours():
     changes = {"bSizes": "7", "dataBoardLen": 9, "maxVisits": 12, "maxMovesPerGame": None}
     changes |= {"komiMean": 8, "komiStdev": 8, "compensateAfterPolicyInitProb": 0}
-    player = self_player(0, network_file("g170").read_bytes(), **changes)
+    player = self_player(0, STARTER.read_bytes(), **changes)
     return join_rows([player.play().rows for _ in range(6)]), 7
 
 
@@ -57,7 +58,9 @@ def wrong_ways(batch, side):
 def test_each_loss_is_clearly_lower_than_with_its_target_spoiled(source):
     rows, side = source()
     batch = make_batch(rows, (side, side), np.random.default_rng(0))
-    outputs = Model(read_network(network_file("g170")))(batch.planes, batch.globals)
+    # The starter fits the scores of KataGo's 19x19 games too loosely for this margin.
+    network = network_file("g170") if source is katagos else STARTER
+    outputs = Model(read_network(network))(batch.planes, batch.globals)
     right = row_losses(*outputs, batch)
     for name, wrong in wrong_ways(batch, side):
         ratio = row_losses(*outputs, wrong)[name].mean() / right[name].mean()
@@ -67,13 +70,13 @@ def test_each_loss_is_clearly_lower_than_with_its_target_spoiled(source):
 @torch.no_grad()
 def test_the_score_distribution_sums_to_one_and_peaks_at_its_center():
     """No network file has this head, so it is set by hand."""
-    rows, side = katagos()
+    rows, side = ours()
     batch = make_batch(
         {name: array[:1].repeat(150, 0) for name, array in rows.items()}, (side, side), None
     )
     batch.targets[:, Target.FINAL_SCORE] = scores = torch.arange(-75.0, 75)
     batch.targets[:, Target.ENDING_WEIGHT] = 1
-    outputs, extras = Model(read_network(network_file("g170")))(batch.planes, batch.globals)
+    outputs, extras = Model(read_network(STARTER))(batch.planes, batch.globals)
     zeros = torch.zeros_like(extras.mixture[0])
     extras = replace(extras, mixture=(zeros, zeros + 11, zeros + 3))
     chances = (-row_losses(outputs, extras, batch)["score distribution"]).exp()
