@@ -6,13 +6,14 @@ from operator import itemgetter
 
 from katacy.core.settings import Settings
 from katacy.core.settings import search_settings as rows
+from katacy.core.settings.play_settings import HUMAN_SEARCH
 from katacy.game.game import Game
 from katacy.game.vertex import Vertex
 from katacy.search.results.human_policy import explores_as_human
 from katacy.search.root.anti_mirror import is_mirroring
 from katacy.search.root.preparation import Restriction
 
-_ROWS = rows.NETWORK_INPUTS + rows.UTILITY + rows.SELECTION + rows.BACKUP + rows.HUMAN_SEARCH
+_ROWS = rows.NETWORK_INPUTS + rows.UTILITY + rows.SELECTION + rows.BACKUP + HUMAN_SEARCH
 _built_into_nodes = itemgetter("conservativePass", *(row.name for row in _ROWS))
 
 

@@ -1,4 +1,18 @@
-"""The one schema of settings, and an immutable choice of values for them."""
+"""The schema of all settings, and `Settings`, an immutable choice of values for them.
+
+Config files, `-override-config`, `kata-set-param`, `overrideSettings`, the Python API and
+docs/settings.md all work from this schema. To add a setting:
+
+1. Add a `Setting` row to the fitting section of engine_settings.py, search_settings.py,
+   play_settings.py or training_settings.py. Write its help for someone who does not know it yet.
+2. Read it where it applies, as `settings["myName"]`. Playouts run without the GIL and cannot do
+   that: for them, add a field of the same name to `Params` in search/playout/params.pxd, which is
+   filled by name, and rebuild the extensions.
+3. It is taken to have an effect in the same commands as the rest of its section. If that is not so,
+   or it depends on a backend or another setting, say so in uses.py. Users are then told when they
+   set it in vain.
+4. Run `python -m katacy.core.settings.reference > docs/settings.md`. A test compares the two.
+"""
 
 import difflib
 from collections.abc import Iterable, Iterator, Mapping
@@ -6,16 +20,19 @@ from typing import Any
 
 from katacy.core.errors import KatacyError
 from katacy.core.settings.engine_settings import ENGINE_SETTINGS
+from katacy.core.settings.play_settings import PLAY_SETTINGS
 from katacy.core.settings.schema import Setting, Value
 from katacy.core.settings.search_settings import SEARCH_SETTINGS
 from katacy.core.settings.training_settings import TRAINING_SETTINGS
 from katacy.core.settings.uses import with_uses
 
+_ROWS_BY_SECTION = ENGINE_SETTINGS | SEARCH_SETTINGS | PLAY_SETTINGS | TRAINING_SETTINGS
 SECTIONS: dict[str, tuple[Setting, ...]] = {
-    title: tuple(with_uses(title, row) for row in rows)
-    for title, rows in (ENGINE_SETTINGS | SEARCH_SETTINGS | TRAINING_SETTINGS).items()
+    title: tuple(with_uses(title, row) for row in rows) for title, rows in _ROWS_BY_SECTION.items()
 }
+"""The settings under each heading of docs/settings.md."""
 SCHEMA: dict[str, Setting] = {row.name: row for rows in SECTIONS.values() for row in rows}
+"""Every setting, by its exact name."""
 _DEFAULTS = {name: row.default for name, row in SCHEMA.items()}
 _BY_SPELLING = {name.lower(): row for row in SCHEMA.values() for name in (row.name, *row.aliases)}
 
@@ -56,7 +73,11 @@ class Settings(Mapping[str, Any]):
         return self._of(self._given, _merged(self._defaults, defaults), self.excused)
 
     def excusing(self, names: Iterable[str]) -> "Settings":
-        """A copy in which these settings are `excused`: until changed, they earn no notice."""
+        """A copy that adds `names` to `excused`.
+
+        The user is not told that an excused setting has no effect. `updated` takes a setting off
+        that list when it changes it.
+        """
         return self._of(self._given, self._defaults, self.excused.union(names))
 
     def is_given(self, name: str) -> bool:
@@ -79,11 +100,13 @@ class Settings(Mapping[str, Any]):
     def _fill(
         self, given: dict[str, Value], defaults: dict[str, Value], excused: frozenset[str]
     ) -> None:
-        self._given, self._defaults, self.excused = given, defaults, excused
+        self._given = given
+        self._defaults = defaults
+        self.excused = excused
         self._values = _DEFAULTS | defaults | given
 
     def as_dict(self) -> dict[str, Any]:
-        """Like `dict(settings)`, at a cost that a search can pay for every move."""
+        """Like `dict(settings)`, but fast enough to call for every search."""
         return self._values.copy()
 
     def __getitem__(self, name: str) -> Any:
@@ -100,7 +123,7 @@ class Settings(Mapping[str, Any]):
 
 
 def root_values(settings: Settings) -> dict[str, float]:
-    """The root's settings that follow others until they are set."""
+    """The effective values of the root's settings whose defaults depend on other settings."""
     values = {
         "rootFpuReductionMax": 0 if settings["rootNoiseEnabled"] else 0.1,
         "rootFpuLossProp": settings["fpuLossProp"],
@@ -114,6 +137,7 @@ def root_values(settings: Settings) -> dict[str, float]:
 
 
 def _merged(values: dict[str, Value], changes: Mapping[str, object]) -> dict[str, Value]:
+    """`values` with `changes` parsed and applied. A blank value removes its setting."""
     merged = dict(values)
     for key, given in changes.items():
         setting = find_setting(key)

@@ -32,7 +32,7 @@ _OTHER_QUOTES = re.compile(r"['\u2018\u201c](.*?)['\u2019\u201d]\s*(?:#.*)?")
 
 @dataclass(frozen=True)
 class Entry:
-    """One `key = value`, and where it stood."""
+    """One `key = value`. `place` names its file and line, or the command line, for messages."""
 
     key: str
     value: str
@@ -48,12 +48,15 @@ def load_settings(
     keywords: Mapping[str, object] | None = None,
     assumed: Mapping[str, object] | None = None,
 ) -> tuple[Settings, list[str]]:
-    """Return the settings, and notices for the user. Raises KatacyError.
+    """Read config files and overrides. Return the settings, and notices for the user.
 
-    The last value of a setting wins, under whichever name, and overrides follow all files.
-    `keywords` come last, and must be settings. The result's `given` is in that order.
-    `checks` holds, by setting, parsers from outside this package that raise KatacyError.
-    The notices name each setting that will do nothing in `mode`, whose own defaults are `assumed`.
+    Later values win, under whichever alias: first `paths`, then `overrides` (each `KEY=VALUE,...`),
+    then `keywords`. The result's `given` is in that order. An unknown key earns a notice, except in
+    `keywords`, where it raises KatacyError as a bad value does anywhere.
+
+    `checks` maps a setting's name to a further check of its value, such as the parser of rules,
+    which this package cannot import. With `mode`, the notices also name each setting that will have
+    no effect in it. `assumed` holds that mode's own defaults.
     """
     entries = [entry for path in paths for entry in _file_entries(_found(path), (), [])]
     entries += [entry for text in overrides for entry in _override_entries(text)]
@@ -95,7 +98,7 @@ def load_settings(
 
 
 def _with_device_lists(entries: list[Entry]) -> list[Entry]:
-    """KataGo names a device for each of its server threads. Here they make one list."""
+    """Merge KataGo's keys for each server thread, such as `gpuToUseThread1`, into one list."""
     lists: dict[str, dict[str, str]] = {}
     merged = []
     for entry in entries:
@@ -116,7 +119,7 @@ def _notice(entry: Entry) -> str:
 
 
 def _found(path: Path) -> Path:
-    """A bare name that is no file here may be one of the configs that come with katacy."""
+    """Resolve a bare name such as `gtp` to the shipped config, unless a file has that name."""
     shipped = Path(shipped_configs.__file__).with_name(f"{path.stem or '_'}.cfg")
     is_bare = str(path) == path.stem and not os.path.isfile(path)
     return shipped if is_bare and os.path.isfile(shipped) else path

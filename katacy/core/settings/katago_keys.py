@@ -1,4 +1,4 @@
-"""KataGo's config keys that are not in our schema, as patterns."""
+"""KataGo's config keys that are not in our schema, as glob patterns separated by spaces."""
 
 from fnmatch import fnmatchcase
 
@@ -21,14 +21,14 @@ REMEDIES = {
     "forDeterministicTesting": "set searchRandSeed, and numSearchThreads to 1",
     "logSearchInfoForChosenMove logMoves": "see logSearchInfo",
 }
-"""Keys that a user sets for a reason, and what serves that reason here. They earn a notice."""
+"""Unsupported keys that have a counterpart here, and the advice that their notice gives."""
 
 AS_HERE = {
     "true": "useNonBuggyLcb switchNetsMidGame logTimeStamp",
     "false": "logSearchInfoForChosenMove logMoves logConfigContents forDeterministicTesting "
     "useEvalCache avoidMYTDaggerHack debugSkipNeuralNet fancyKomiVarying",
 }
-"""By value, the keys that then ask for what katacy does anyway."""
+"""For each value, the keys that earn no notice when set to it, since katacy behaves so anyway."""
 
 UNSUPPORTED = (
     "autoAvoidRepeat* avoidSgf* avoidMYTDaggerHack avoidRepeatedPatternUtility useEvalCache "
@@ -51,11 +51,12 @@ def is_needless(key: str, value: object = "") -> bool:
 
 
 def is_unsupported(key: str) -> bool:
+    """Whether this is a key of KataGo's whose effect katacy lacks."""
     return _matches(key, UNSUPPORTED) or bool(remedy(key))
 
 
 def remedy(key: str) -> str:
-    """What to do instead, ready to end a notice, or else nothing."""
+    """Advice to append to the notice about an unsupported key, with its colon, or empty text."""
     return next((f": {text}" for keys, text in REMEDIES.items() if _matches(key, keys)), "")
 
 

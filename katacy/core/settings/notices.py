@@ -1,6 +1,6 @@
 """Finds the settings that a user chose and that will have no effect, and says why.
 
-No notice holds a word that clients take for a fault: see log.py.
+GUIs treat words such as "error" on stderr as a crash, so no notice may contain one: see log.py.
 """
 
 from collections import defaultdict
@@ -16,12 +16,12 @@ _USUAL_IN_FILES = {
     "architecture",
     "analysisIgnorePreRootHistory",
 }
-"""Example configs set these for the machines and modes that can use them."""
+"""Example configs set these just in case, so in a file they never earn a notice."""
 _GENCONFIG_FOR_GTP = {"rules", "ponderingEnabled"}
 """`genconfig` writes one file for both engines, and always puts these in it."""
-_STAGES = Mode.SELFPLAY | Mode.TRAIN | Mode.GATEKEEPER | Mode.MAKEROWS | Mode.LOOP
+_TRAINING_STAGES = Mode.SELFPLAY | Mode.TRAIN | Mode.GATEKEEPER | Mode.MAKEROWS | Mode.LOOP
 _TRUE_ANYWAY = {
-    ("numSearchThreads", 1): _STAGES,
+    ("numSearchThreads", 1): _TRAINING_STAGES,
     ("reportAnalysisWinratesAs", "BLACK"): Mode.REVIEW | Mode.PYTHON,
 }
 """The modes that do not read a setting, but always do what this value of it asks."""
@@ -45,16 +45,16 @@ _REMEDIES = {
 
 
 def expected_in_files(mode: Mode, names: Collection[str]) -> set[str]:
-    """Those of a config file's settings that it is no mistake to bring to a mode without a use.
+    """Which of a config file's settings should earn no notice, even if `mode` ignores them.
 
-    A measuring command takes an engine's config. One config may serve each stage of a training
-    run, which shows in its having settings for both self-play and training.
+    One file often serves several modes. The measuring commands are given a config for GTP or
+    analysis. A config with settings for both self-play and training serves every stage of a run.
     """
     modes = [SCHEMA[name].modes for name in names]
     others = Mode.GTP | Mode.ANALYSIS if mode in MEASURING else Mode(0)
     stages = {one & (Mode.SELFPLAY | Mode.TRAIN) for one in modes}
-    if mode in _STAGES and {Mode.SELFPLAY, Mode.TRAIN} <= stages:
-        others = _STAGES
+    if mode in _TRAINING_STAGES and {Mode.SELFPLAY, Mode.TRAIN} <= stages:
+        others = _TRAINING_STAGES
     unread = (name for name in names if mode not in SCHEMA[name].modes)
     expected = {name for name in unread if SCHEMA[name].modes & others}
     if mode is Mode.ANALYSIS and _GENCONFIG_FOR_GTP.issubset(names):
@@ -69,7 +69,7 @@ def unread_by(mode: Mode, settings: Settings) -> list[str]:
 
 
 def idle_notices(mode: Mode, settings: Settings) -> list[str]:
-    """On settings that the mode does not read, or that wait for another one to be set."""
+    """Notices about settings that `mode` does not read, or whose feature is not turned on."""
     reasons: dict[str, str] = {}
     for name in unread_by(mode, settings):
         remedies = _REMEDIES.get(mode, {}).items()
@@ -77,17 +77,17 @@ def idle_notices(mode: Mode, settings: Settings) -> list[str]:
         reasons[name] = f"of no use to {mode.title}{remedy}"
     for name in _chosen(settings):
         switches = SCHEMA[name].switches
-        # Whoever turned a switch off knows that its details are then idle.
+        # A user who turned the feature off explicitly needs no notice about its details.
         if switches and all(_is_untouched(settings, switch) for switch in switches):
             reasons.setdefault(name, f"set {' or '.join(switches)} too")
     for winner, losers in (("logFile", ("logDirDated", "logDir")), ("logDirDated", ("logDir",))):
         if settings[winner]:
             reasons |= {name: f"{winner} is set" for name in losers if name in _chosen(settings)}
-    return _worded(reasons.items())
+    return _grouped_by_reason(reasons.items())
 
 
 def lacking(settings: Settings, absent: Collection[Need]) -> list[str]:
-    """The chosen settings that need something absent. Turning a feature off needs nothing."""
+    """The chosen settings whose `need` is in `absent`, unless set to false or their default."""
     return [
         name
         for name in _chosen(settings)
@@ -96,17 +96,19 @@ def lacking(settings: Settings, absent: Collection[Need]) -> list[str]:
 
 
 def lack_notices(settings: Settings, absent: Collection[Need]) -> list[str]:
+    """Notices about the settings that `lacking` finds."""
     needs = ((name, SCHEMA[name].need) for name in lacking(settings, absent))
-    return _worded((name, need.value) for name, need in needs if need)
+    return _grouped_by_reason((name, need.value) for name, need in needs if need)
 
 
 def notice(names: Iterable[str], reason: str) -> str:
+    """The line that tells the user that these settings are ignored, and why."""
     # Some clients raise an alarm at any line that holds "error", in either letter case.
     return f"Ignoring {', '.join(names).replace('ErrorsAndWarnings', 'Err*')}: {reason}"
 
 
 def _chosen(settings: Settings) -> list[str]:
-    """The given settings that ask for something, less those that are excused."""
+    """The settings that the user gave, except excused ones and defaults of false, 0 or auto."""
     return [
         name
         for name, value in settings.given.items()
@@ -119,7 +121,7 @@ def _is_untouched(settings: Settings, name: str) -> bool:
     return not settings.is_given(name) and settings[name] == SCHEMA[name].default
 
 
-def _worded(reasons: Iterable[tuple[str, str]]) -> list[str]:
+def _grouped_by_reason(reasons: Iterable[tuple[str, str]]) -> list[str]:
     """One notice for each reason, given (name, reason) pairs."""
     names = defaultdict(list)
     for name, reason in reasons:

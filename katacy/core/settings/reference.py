@@ -76,6 +76,7 @@ In `review` and `play -load`, a record's own rules win over a config file's, wit
 
 
 def reference_page() -> str:
+    """The whole of docs/settings.md."""
     lines = [_INTRODUCTION]
     for title, settings in SECTIONS.items():
         lines += [f"## {title}\n", "| Setting | Default | Values | Read by | Meaning |"]
@@ -93,7 +94,7 @@ def reference_page() -> str:
 
 
 def _readers(modes: Mode) -> str:
-    """In few words, by the names of groups."""
+    """Describe a set of modes briefly, using the names of groups where they fit."""
     words = []
     for name, group in _GROUPS.items():
         if len(group & ~modes) == 1 and len(group) > 3 and modes in group:

@@ -43,7 +43,7 @@ class Mode(Flag):
 
 
 class Need(Enum):
-    """What a setting cannot work without. Each value tells the user that it is absent."""
+    """Something that a setting requires. Each value is the reason shown when it is absent."""
 
     CPU = "the network runs on a GPU backend"
     GPU = "the network runs on the CPU backend"
@@ -72,15 +72,17 @@ class Setting:
     choices: tuple[str, ...] = ()
     """The words that a `str` setting takes, in any letter case; empty for free text."""
     aliases: tuple[str, ...] = ()
+    """Other names that mean this setting."""
     startup_only: bool = False
     """Whether a running engine refuses to change it."""
     blanks: tuple[str, ...] = ("",)
     """The texts that put it back to its default."""
     modes: Mode = ~Mode(0)
-    """Those that read it. This field and the next two come from uses.py."""
+    """The modes that read it. Rows leave this field and the next two for uses.py to fill in."""
     need: Need | None = None
+    """What must be present for it to have an effect."""
     switches: tuple[str, ...] = ()
-    """It does nothing while all of these settings keep their defaults."""
+    """The settings that turn its feature on. It does nothing while they all keep their defaults."""
 
     @property
     def allowed(self) -> str:
@@ -103,12 +105,14 @@ class Setting:
         return value
 
     def _convert(self, text: str) -> Value:
+        """The value that `text` stands for, or None if it is not allowed."""
         if self.kind is bool:
             return _TRUTHS.get(text.lower())
         if self.kind is str:
             if not self.choices:
                 return text
-            if "true" in self.choices:  # A flag that may also be `auto` has a flag's spellings.
+            # A choice of auto, true or false also takes yes, off, 1 and so on.
+            if "true" in self.choices:
                 text = format_value(_TRUTHS.get(text.lower(), text))
             return next((word for word in self.choices if word.lower() == text.lower()), None)
         try:

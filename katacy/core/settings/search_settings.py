@@ -1,248 +1,397 @@
-"""The search's rows of the settings schema. The defaults are KataGo's for GTP."""
+"""The rows of the settings schema for the search. The defaults are KataGo's for GTP."""
 
 from katacy.core.settings.schema import NO_COUNT_LIMIT, NO_TIME_LIMIT, Setting
 
-_AUTO = ("auto", "true", "false")
-
-
-def _count(name: str, help: str) -> Setting:
-    return Setting(name, int, NO_COUNT_LIMIT, help, low=1, high=NO_COUNT_LIMIT)
-
-
-def _real(name: str, default: float | None, low: float, high: float, help: str) -> Setting:
-    return Setting(name, float, default, help, low=low, high=high)
-
-
-def _whole(name: str, default: int, low: int, high: int, help: str) -> Setting:
-    return Setting(name, int, default, help, low=low, high=high)
-
-
-def _flag(name: str, default: bool, help: str) -> Setting:
-    return Setting(name, bool, default, help)
-
-
-def _fixed(name: str, default: int | None, low: int, high: int, help: str) -> Setting:
-    return Setting(name, int, default, help, low=low, high=high, startup_only=True)
-
-
+# fmt: off
 LIMITS = (
-    _count("maxVisits", "Stop at this many visits, counting those kept from earlier searches."),
-    _count("maxPlayouts", "Stop after this many new visits."),
-    _real("maxTime", NO_TIME_LIMIT, 0, NO_TIME_LIMIT, "Stop after this many seconds."),
-    _count("maxVisitsPondering", "`maxVisits` in the opponent's time."),
-    _count("maxPlayoutsPondering", "`maxPlayouts` in the opponent's time."),
-    _real("maxTimePondering", NO_TIME_LIMIT, 0, NO_TIME_LIMIT, "`maxTime` in the opponent's time."),
     Setting(
-        "numSearchThreads",
-        int,
-        0,
-        "Threads in one search, at most the usable cores. 0 uses them all.",
-        low=0,
-        high=4096,
-        aliases=("numSearchThreadsPerAnalysisThread",),
+        "maxVisits", int, NO_COUNT_LIMIT, low=1, high=NO_COUNT_LIMIT,
+        help="Stop a search when its root has this many visits, counting those reused from earlier "
+             "searches.",
     ),
-    Setting("searchRandSeed", str, None, "Any text. With one thread, makes searches repeatable."),
+    Setting(
+        "maxPlayouts", int, NO_COUNT_LIMIT, low=1, high=NO_COUNT_LIMIT,
+        help="Stop a search after this many new visits, not counting those reused from earlier "
+             "searches.",
+    ),
+    Setting(
+        "maxTime", float, NO_TIME_LIMIT, low=0, high=NO_TIME_LIMIT,
+        help="Stop a search after this many seconds.",
+    ),
+    Setting(
+        "maxVisitsPondering", int, NO_COUNT_LIMIT, low=1, high=NO_COUNT_LIMIT,
+        help="Replaces `maxVisits` while searching during the opponent's turn.",
+    ),
+    Setting(
+        "maxPlayoutsPondering", int, NO_COUNT_LIMIT, low=1, high=NO_COUNT_LIMIT,
+        help="Replaces `maxPlayouts` while searching during the opponent's turn.",
+    ),
+    Setting(
+        "maxTimePondering", float, NO_TIME_LIMIT, low=0, high=NO_TIME_LIMIT,
+        help="Replaces `maxTime` while searching during the opponent's turn.",
+    ),
+    Setting(
+        "numSearchThreads", int, 0, low=0, high=4096,
+        aliases=("numSearchThreadsPerAnalysisThread",),
+        help="Threads in one search, at most the usable cores. 0 uses them all.",
+    ),
+    Setting(
+        "searchRandSeed", str, None,
+        help="Any text, to seed the search's random numbers. With one thread, it makes searches "
+             "repeatable.",
+    ),
 )
 
 TIME = (
-    _real("lagBuffer", 1.0, 0, 3600, "Seconds that each move may lose on its way to the clock."),
-    _real("overallocateTimeFactor", 1.0, 0.01, 100, "Scales the main time spent on a move."),
-    _real(
-        "futileVisitsThreshold",
-        0.15,
-        0,
-        1,
-        "On a clock, stop once no other move can reach this share of the best one's visits.",
+    Setting(
+        "lagBuffer", float, 1.0, low=0, high=3600,
+        help="On a clock, the seconds to hold back from each move for delays between the engine "
+             "and the server.",
     ),
-    _real("searchFactorAfterOnePass", 1.0, 0, 1, "Scales the search after the opponent passes."),
-    _real("searchFactorAfterTwoPass", 1.0, 0, 1, "The same after two such passes running."),
-    _real("searchFactorWhenWinning", 1.0, 0.01, 1, "Scales the search when a win is certain."),
-    _real(
-        "searchFactorWhenWinningThreshold",
-        1.0,
-        0,
-        1,
-        "The chance of a win less that of a loss at which that scaling begins.",
+    Setting(
+        "overallocateTimeFactor", float, 1.0, low=0.01, high=100,
+        help="On a clock, multiply the main time planned for each move by this. Above 1 spends "
+             "more of it early in the game.",
+    ),
+    Setting(
+        "futileVisitsThreshold", float, 0.15, low=0, high=1,
+        help="On a clock, stop early once no other move can reach this share of the best move's "
+             "visits in the time left. 0 never stops early.",
+    ),
+    Setting(
+        "searchFactorAfterOnePass", float, 1.0, low=0, high=1,
+        help="Multiply the search's limits by this when the opponent has just passed.",
+    ),
+    Setting(
+        "searchFactorAfterTwoPass", float, 1.0, low=0, high=1,
+        help="Multiply the search's limits by this when the opponent has passed on two turns in a "
+             "row.",
+    ),
+    Setting(
+        "searchFactorWhenWinning", float, 1.0, low=0.01, high=1,
+        help="Multiply the search's limits by this when a win is certain. The effect starts at "
+             "`searchFactorWhenWinningThreshold`.",
+    ),
+    Setting(
+        "searchFactorWhenWinningThreshold", float, 1.0, low=0, high=1,
+        help="Start to shorten searches once the chance of a win minus that of a loss has been "
+             "above this for three turns.",
     ),
 )
 
 EVALUATOR = (
-    _fixed(
-        "maxMemoryMB",
-        None,
-        8,
-        10**8,
-        "Megabytes for trees and cache. Unset, a quarter of the machine's or container's memory.",
+    Setting(
+        "maxMemoryMB", int, None, low=8, high=10**8, startup_only=True,
+        help="The megabytes for all search trees and the cache of evaluations. Unset, a quarter of "
+             "the machine's or container's memory.",
     ),
-    _fixed(
-        "nnCacheSizePowerOfTwo",
-        20,
-        -1,
-        48,
-        "Cache about 2 to this power 19x19 positions, within a quarter of `maxMemoryMB`.",
+    Setting(
+        "nnCacheSizePowerOfTwo", int, 20, low=-1, high=48, startup_only=True,
+        help="Cache the network's results for about 2 to this power 19x19 positions, within a "
+             "quarter of `maxMemoryMB`.",
     ),
-    Setting("nnRandomize", bool, True, "Turn each position at random.", startup_only=True),
-    _fixed("nnForcedSymmetry", None, 0, 7, "Turn every position by this symmetry."),
-    Setting("nnRandSeed", str, None, "Seeds the turns; else `searchRandSeed`.", startup_only=True),
+    Setting(
+        "nnRandomize", bool, True, startup_only=True,
+        help="Show each position to the network in a random one of its eight rotations and "
+             "reflections, which averages out the network's biases.",
+    ),
+    Setting(
+        "nnForcedSymmetry", int, None, low=0, high=7, startup_only=True,
+        help="Show every position to the network in this rotation or reflection, instead of a "
+             "random one. 0 leaves it as it is.",
+    ),
+    Setting(
+        "nnRandSeed", str, None, startup_only=True,
+        help="Any text, to seed the choice of rotations and reflections. Unset, `searchRandSeed`.",
+    ),
 )
 
 NETWORK_INPUTS = (
-    _real("nnPolicyTemperature", 1.0, 0.01, 5, "Above 1, flattens every policy."),
-    _real("policyOptimism", 1.0, 0, 1, "The share of the optimistic policy below the root."),
-    _real("playoutDoublingAdvantage", 0.0, -3, 3, "Play as if with 2^this times the visits."),
     Setting(
-        "playoutDoublingAdvantagePla",
-        str,
-        None,
-        "Who has that advantage. Unset, the player that the search is for.",
-        choices=("black", "white", "b", "w"),
-    ),
-    _flag("ignorePreRootHistory", False, "Hide the order of the game's moves from the network."),
-    _flag("ignoreAllHistory", False, "Hide the order of the search's moves too."),
-    Setting(
-        "alwaysComputePassAliveUnderSuicideRules",
-        str,
-        "auto",
-        "Find pass-alive areas as if suicide were legal. `auto` does as the network's file says.",
-        choices=_AUTO,
+        "nnPolicyTemperature", float, 1.0, low=0.01, high=5,
+        help="The temperature of the network's policy at every node. Above 1 flattens it, so that "
+             "the search tries more moves.",
     ),
     Setting(
-        "excludeTerritoryAdjacentToAtari",
-        str,
-        "auto",
-        "Under territory scoring with no tax, do not count the last liberty of a chain as its "
-        "territory. `auto` does as the network's file says.",
-        choices=_AUTO,
+        "policyOptimism", float, 1.0, low=0, high=1,
+        help="Below the root, the share of the network's optimistic policy, which favours moves "
+             "that may turn out unexpectedly well, against its usual one.",
     ),
-    _flag("enablePassingHacks", True, "Hide that a losing pass ends the game; cap its prior."),
+    Setting(
+        "playoutDoublingAdvantage", float, 0.0, low=-3, high=3,
+        help="Tell the network that one player searches 2 to this power times as much as the "
+             "other. That player then plays more boldly, as in a handicap game.",
+    ),
+    Setting(
+        "playoutDoublingAdvantagePla", str, None, choices=("black", "white", "b", "w"),
+        help="The player who has the `playoutDoublingAdvantage`. Unset, the player that the search "
+             "is for.",
+    ),
+    Setting(
+        "ignorePreRootHistory", bool, False,
+        help="Do not tell the network which moves led to the root, so that odd play before it "
+             "cannot bias the analysis.",
+    ),
+    Setting(
+        "ignoreAllHistory", bool, False,
+        help="Never tell the network which moves came last, not even the moves within the search.",
+    ),
+    Setting(
+        "alwaysComputePassAliveUnderSuicideRules", str, "auto", choices=("auto", "true", "false"),
+        help="Find pass-alive areas, which survive even if their owner always passes, as if "
+             "suicide were legal. `auto` does as the network's file says.",
+    ),
+    Setting(
+        "excludeTerritoryAdjacentToAtari", str, "auto", choices=("auto", "true", "false"),
+        help="Under territory scoring with no tax, do not count the last liberty of a chain as its "
+             "territory. `auto` does as the network's file says.",
+    ),
+    Setting(
+        "enablePassingHacks", bool, True,
+        help="When a pass would end the game without a win, do not tell the network that it would. "
+             "Also cap the prior of a pass, so that other moves get searched.",
+    ),
 )
 
 UTILITY = (
-    _real("winLossUtilityFactor", 1.0, 0, 1, "The utility of a win."),
-    _real("staticScoreUtilityFactor", 0.1, 0, 1, "The utility of the score, centred on zero."),
-    _real("dynamicScoreUtilityFactor", 0.3, 0, 1, "The same, centred on the expected score."),
-    _real("dynamicScoreCenterZeroWeight", 0.2, 0, 1, "Draws that centre towards zero."),
-    _real("dynamicScoreCenterScale", 0.75, 0.2, 5, "The width of its curve, in board sides."),
-    _real("noResultUtilityForWhite", 0.0, -1, 1, "The utility of a game with no result."),
-    _real("drawEquivalentWinsForWhite", 0.5, 0, 1, "The share of a win that a draw is worth."),
+    Setting(
+        "winLossUtilityFactor", float, 1.0, low=0, high=1,
+        help="The search maximises utility, which mixes the result and the score. A win adds this "
+             "much to it, and a loss subtracts as much.",
+    ),
+    Setting(
+        "staticScoreUtilityFactor", float, 0.1, low=0, high=1,
+        help="The most utility that the score adds or subtracts, on an S-shaped curve centred on a "
+             "score of zero.",
+    ),
+    Setting(
+        "dynamicScoreUtilityFactor", float, 0.3, low=0, high=1,
+        help="The most utility that the score adds or subtracts, on a second curve centred on the "
+             "expected score, so that points matter in a decided game too.",
+    ),
+    Setting(
+        "dynamicScoreCenterZeroWeight", float, 0.2, low=0, high=1,
+        help="Move the centre of the dynamic score curve this share of the way from the expected "
+             "score to zero.",
+    ),
+    Setting(
+        "dynamicScoreCenterScale", float, 0.75, low=0.2, high=5,
+        help="The width in points of the dynamic score curve, as a multiple of the board's side. "
+             "Smaller makes each point near the centre worth more.",
+    ),
+    Setting(
+        "noResultUtilityForWhite", float, 0.0, low=-1, high=1,
+        help="White's utility for a game that ends with no result, as by a triple ko. Black's is "
+             "the opposite.",
+    ),
+    Setting(
+        "drawEquivalentWinsForWhite", float, 0.5, low=0, high=1,
+        help="Count a draw as this share of a win for White, and the rest as a win for Black.",
+    ),
 )
 
 SELECTION = (
-    _real("cpuctExploration", 1.0, 0, 10, "The weight of exploration."),
-    _real("cpuctExplorationLog", 0.45, 0, 10, "Its growth with the logarithm of the visits."),
-    _real("cpuctExplorationBase", 500.0, 10, 1e5, "The visits at which that growth sets in."),
-    _real("cpuctUtilityStdevScale", 0.85, 0, 1, "How far exploration follows a node's deviation."),
-    _real("cpuctUtilityStdevPrior", 0.4, 1e-8, 10, "The usual deviation of utility."),
-    _real("cpuctUtilityStdevPriorWeight", 2.0, 0, 100, "The weight of that usual deviation."),
-    _real("fpuReductionMax", 0.2, 0, 2, "How much worse than its parent a new move is presumed."),
-    _real("fpuLossProp", 0.0, 0, 1, "Draws that presumption towards a loss."),
-    _flag("fpuParentWeightByVisitedPolicy", True, "Trust the network until the policy is tried."),
-    _real("fpuParentWeightByVisitedPolicyPow", 2.0, 0, 5, "The power of the policy tried."),
-    _real("fpuParentWeight", 0.0, 0, 1, "Otherwise, the fixed share of the network's value."),
-    _real("numVirtualLossesPerThread", 1.0, 0.01, 1000, "The weight of a playout in flight."),
-    _flag("useGraphSearch", True, "Let transpositions share a node."),
-    _whole("graphSearchRepBound", 11, 3, 50, "Share none that could repeat in this many moves."),
-    _flag("enableMorePassingHacks", True, "Where a pass ends play, try it and another move."),
+    Setting(
+        "cpuctExploration", float, 1.0, low=0, high=10,
+        help="The exploration constant of PUCT. Higher spreads visits by the policy; lower "
+             "concentrates them on the moves with the best values.",
+    ),
+    Setting(
+        "cpuctExplorationLog", float, 0.45, low=0, high=10,
+        help="Add this times ln(1 + W / `cpuctExplorationBase`) to the exploration constant, where "
+             "W is the weight of the node's visits.",
+    ),
+    Setting(
+        "cpuctExplorationBase", float, 500.0, low=10, high=1e5,
+        help="The weight of visits at which `cpuctExplorationLog` starts to matter.",
+    ),
+    Setting(
+        "cpuctUtilityStdevScale", float, 0.85, low=0, high=1,
+        help="How strongly to explore more at nodes whose playouts disagree, and less where they "
+             "agree. At 1, exploration is proportional to the standard deviation of utility.",
+    ),
+    Setting(
+        "cpuctUtilityStdevPrior", float, 0.4, low=1e-08, high=10,
+        help="The standard deviation of utility that counts as usual, and leaves a node's "
+             "exploration unchanged.",
+    ),
+    Setting(
+        "cpuctUtilityStdevPriorWeight", float, 2.0, low=0, high=100,
+        help="When estimating a node's standard deviation of utility, count "
+             "`cpuctUtilityStdevPrior` as this weight of playouts.",
+    ),
+    Setting(
+        "fpuReductionMax", float, 0.2, low=0, high=2,
+        help="First-play urgency: assume that an unvisited move is worse than its parent by this "
+             "utility, times the square root of the policy already visited.",
+    ),
+    Setting(
+        "fpuLossProp", float, 0.0, low=0, high=1,
+        help="Move the utility assumed for an unvisited move this share of the way towards a loss.",
+    ),
+    Setting(
+        "fpuParentWeightByVisitedPolicy", bool, True,
+        help="Base first-play urgency on the network's raw value for the parent while little of "
+             "its policy has been visited, and on its searched value later.",
+    ),
+    Setting(
+        "fpuParentWeightByVisitedPolicyPow", float, 2.0, low=0, high=5,
+        help="Under `fpuParentWeightByVisitedPolicy`, the searched value's share is the visited "
+             "policy raised to this power.",
+    ),
+    Setting(
+        "fpuParentWeight", float, 0.0, low=0, high=1,
+        help="When `fpuParentWeightByVisitedPolicy` is false, the fixed share of the parent's raw "
+             "value in first-play urgency.",
+    ),
+    Setting(
+        "numVirtualLossesPerThread", float, 1.0, low=0.01, high=1000,
+        help="Count each playout that awaits its evaluation as this many losses, which steers "
+             "other playouts to other moves.",
+    ),
+    Setting(
+        "useGraphSearch", bool, True,
+        help="Let different orders of moves that reach the same position share one node and its "
+             "visits.",
+    ),
+    Setting(
+        "graphSearchRepBound", int, 11, low=3, high=50,
+        help="Do not share a node between orders of moves if a cycle of up to this many moves "
+             "could repeat the position, since superko then depends on the order.",
+    ),
+    Setting(
+        "enableMorePassingHacks", bool, True,
+        help="Where a pass would end the game or its phase, always evaluate both the pass and one "
+             "other move.",
+    ),
 )
 
 BACKUP = (
-    _real("valueWeightExponent", 0.25, 0, 1, "How much less the worse moves count in a mean."),
-    _flag("useNoisePruning", True, "Discount a bad move's visits beyond its share by policy."),
-    _real("noisePruneUtilityScale", 0.15, 0.001, 10, "The loss of utility that counts as bad."),
-    _real("noisePruningCap", 1e50, 0, 1e50, "The most weight that one move loses so."),
-    _flag("useUncertainty", True, "Weight each playout by the network's confidence."),
-    _real("uncertaintyCoeff", 0.25, 0.0001, 1, "The uncertainty that gives a weight of about 1."),
-    _real("uncertaintyExponent", 1.0, 0, 2, "The power of the uncertainty."),
-    _real("uncertaintyMaxWeight", 8.0, 1, 100, "The weight of a certain playout."),
-    _real("subtreeValueBiasFactor", 0.45, 0, 1, "How far to correct errors seen in like shapes."),
-    _real("subtreeValueBiasWeightExponent", 0.85, 0, 1, "The power of a subtree's weight there."),
-    _real("subtreeValueBiasFreeProp", 0.8, 0, 1, "The share of a freed node's error to forget."),
+    Setting(
+        "valueWeightExponent", float, 0.25, low=0, high=1,
+        help="How strongly a node's mean discounts the moves that are worse than its average. 0 "
+             "weights moves by their visits alone.",
+    ),
+    Setting(
+        "useNoisePruning", bool, True,
+        help="In a node's mean, discount a bad move that got over twice the visits that its prior "
+             "calls for, since only exploration sent them there.",
+    ),
+    Setting(
+        "noisePruneUtilityScale", float, 0.15, low=0.001, high=10,
+        help="Under `useNoisePruning`, a move that is worse by this much utility loses 63% of its "
+             "excess weight, and a worse one more.",
+    ),
+    Setting(
+        "noisePruningCap", float, 1e50, low=0, high=1e50,
+        help="The most weight that `useNoisePruning` takes from one move.",
+    ),
+    Setting(
+        "useUncertainty", bool, True,
+        help="Give a playout more weight when the network expects its own evaluation to be "
+             "accurate.",
+    ),
+    Setting(
+        "uncertaintyCoeff", float, 0.25, low=0.0001, high=1,
+        help="Under `useUncertainty`, a playout's weight is about this divided by the error in "
+             "utility that the network expects.",
+    ),
+    Setting(
+        "uncertaintyExponent", float, 1.0, low=0, high=2,
+        help="Under `useUncertainty`, raise the expected error to this power first.",
+    ),
+    Setting(
+        "uncertaintyMaxWeight", float, 8.0, low=1, high=100,
+        help="Under `useUncertainty`, the weight of a playout with no expected error, which is the "
+             "most that one can have.",
+    ),
+    Setting(
+        "subtreeValueBiasFactor", float, 0.45, low=0, high=1,
+        help="Correct the network's value for a node by this share of the mean error that search "
+             "has found after the same local pattern of moves elsewhere.",
+    ),
+    Setting(
+        "subtreeValueBiasWeightExponent", float, 0.85, low=0, high=1,
+        help="In the mean error of `subtreeValueBiasFactor`, each node counts by the weight of its "
+             "subtree raised to this power.",
+    ),
+    Setting(
+        "subtreeValueBiasFreeProp", float, 0.8, low=0, high=1,
+        help="When a node is discarded, remove this share of its contribution from the mean error "
+             "of `subtreeValueBiasFactor`.",
+    ),
 )
 
 ROOT = (
-    _real("rootPolicyOptimism", 0.2, 0, 1, "`policyOptimism` at the root; unset, at most that."),
-    _real("rootFpuReductionMax", None, 0, 2, "`fpuReductionMax` there. Unset, 0.1; 0 with noise."),
-    _real("rootFpuLossProp", None, 0, 1, "`fpuLossProp` there. Unset, the same."),
-    _real("rootPolicyTemperature", 1.0, 0.01, 100, "Above 1, flattens the root's policy."),
-    _real("rootPolicyTemperatureEarly", None, 0.01, 100, "That at move 1. Unset, the same."),
-    _flag("rootNoiseEnabled", False, "Add Dirichlet noise to the root's policy."),
-    _real("rootDirichletNoiseTotalConcentration", 10.83, 0.001, 1e4, "Higher spreads it wider."),
-    _real("rootDirichletNoiseWeight", 0.25, 0, 1, "The noise's share of the policy."),
-    _real("rootDesiredPerChildVisitsCoeff", 0.0, 0, 100, "Forces visits to every move tried."),
-    _real("wideRootNoise", 0.0, 0, 5, "Spreads visits over more moves, for analysis."),
-    _whole("rootNumSymmetriesToSample", 1, 1, 8, "Average the root over this many symmetries."),
-    _flag("rootSymmetryPruning", True, "Search only one of each set of symmetric moves."),
-    _real("rootEndingBonusPoints", 0.5, -1, 1, "The penalty for a move in settled territory."),
-    _flag("rootPruneUselessMoves", True, "Stay out of pass-alive areas after four passes."),
-)
-
-MOVE_CHOICE = (
-    _flag("useLcbForSelection", True, "Prefer the move with the best lower confidence bound."),
-    _real("lcbStdevs", 5.0, 1, 12, "The width of that bound, in standard errors."),
-    _real("minVisitPropForLCB", 0.15, 0, 1, "The share of the top move's weight that it needs."),
-    _real("chosenMoveTemperature", 0.1, 0, 5, "Randomness in the choice; 0 always plays the best."),
-    _real("chosenMoveTemperatureEarly", 0.5, 0, 5, "That at move 1."),
-    _real("chosenMoveTemperatureHalflife", 19.0, 0.1, 1e5, "Moves on 19x19 to halve the gap."),
-    _real("chosenMoveTemperatureOnlyBelowProb", 1.0, 0, 1, "Spares moves likelier than this."),
-    _real("chosenMoveSubtract", 0.0, 0, 1e10, "Weight to take from each move first."),
-    _real("chosenMovePrune", 1.0, 0, 1e10, "Never choose a move with less weight than this."),
-)
-
-PLAY = (
-    _flag("allowResignation", False, "Resign lost games."),
-    _real("resignThreshold", -0.9, -1, 0, "The chance of a win less that of a loss to resign at."),
-    _whole("resignConsecTurns", 3, 1, 100, "The turns running that it must stay below that."),
-    _real("resignMinScoreDifference", None, 0, 1000, "Never resign when behind by less."),
-    _real("resignMinMovesPerBoardArea", 0.0, 0, 1, "Never resign before this share of the moves."),
-    _flag("conservativePass", True, "Never assume that our pass ends the game."),
-    _flag("fillDameBeforePass", True, "Under territory scoring, fill neutral points first."),
-    Setting("cleanupBeforePass", str, "auto", "Capture dead stones first.", choices=_AUTO),
-    Setting("friendlyPass", str, "auto", "Answer a pass once nothing is left.", choices=_AUTO),
     Setting(
-        "dynamicPlayoutDoublingAdvantageCapPerOppLead",
-        float,
-        0.045,
-        "In a handicap game, the most `playoutDoublingAdvantage` for each point of the handicap.",
-        low=0,
-        high=0.5,
-        startup_only=True,
+        "rootPolicyOptimism", float, 0.2, low=0, high=1,
+        help="Replaces `policyOptimism` at the root. Unless you set it, it is no higher than "
+             "`policyOptimism`.",
     ),
-    _flag("antiMirror", False, "Counter an opponent who mirrors our moves."),
-    Setting("genmoveAntiMirror", bool, None, "That in play. Unset, `antiMirror` if set, or true."),
-    _real(
-        "delayMoveScale", 0.0, 0, 1e4, "Wait about this many seconds more; longer for rare moves."
-    ),
-    _real("delayMoveMax", 1e6, 0, 1e6, "The longest such wait. A clock limits it too."),
-)
-
-HUMAN_SEARCH = (
     Setting(
-        "humanSLProfile",
-        str,
-        None,
-        "Whom a human-style network imitates, such as `rank_5k`.",
-        blanks=("", "_", '""'),
+        "rootFpuReductionMax", float, None, low=0, high=2,
+        help="Replaces `fpuReductionMax` at the root. Unset, 0.1, or 0 with `rootNoiseEnabled`.",
     ),
-    *(
-        _real(f"humanSL{place}ExploreProb{kind}", 0.0, 0, 1, f"The share of {whose}, {effect}.")
-        for place, whose in (
-            ("Root", "the root's visits chosen by the human policy"),
-            ("Pla", "our later moves chosen by it"),
-            ("Opp", "the opponent's moves chosen by it"),
-        )
-        for kind, effect in (("Weightless", "not counted above"), ("Weightful", "counted above"))
+    Setting(
+        "rootFpuLossProp", float, None, low=0, high=1,
+        help="Replaces `fpuLossProp` at the root. Unset, it equals `fpuLossProp`.",
     ),
-    _real("humanSLCpuctExploration", 1.0, 0, 1000, "The weight of exploration in those choices."),
-    _real("humanSLCpuctPermanent", 0.0, 0, 1000, "A part of it that does not fade with visits."),
+    Setting(
+        "rootPolicyTemperature", float, 1.0, low=0.01, high=100,
+        help="The temperature of the root's policy. Above 1 flattens it, so that the search tries "
+             "more moves.",
+    ),
+    Setting(
+        "rootPolicyTemperatureEarly", float, None, low=0.01, high=100,
+        help="The temperature of the root's policy at the first move, fading to "
+             "`rootPolicyTemperature` by `chosenMoveTemperatureHalflife`. Unset, there is no "
+             "fading.",
+    ),
+    Setting(
+        "rootNoiseEnabled", bool, False,
+        help="Mix random Dirichlet noise into the root's policy, so that self-play discovers moves "
+             "that the network overlooks.",
+    ),
+    Setting(
+        "rootDirichletNoiseTotalConcentration", float, 10.83, low=0.001, high=10000.0,
+        help="The sum of the Dirichlet noise's alpha over all legal moves. Higher spreads the "
+             "noise evenly; lower puts it on a few moves.",
+    ),
+    Setting(
+        "rootDirichletNoiseWeight", float, 0.25, low=0, high=1,
+        help="The share of the root's policy that Dirichlet noise replaces.",
+    ),
+    Setting(
+        "rootDesiredPerChildVisitsCoeff", float, 0.0, low=0, high=100,
+        help="Force each visited move at the root up to a weight of sqrt(this * its prior * the "
+             "total weight), so that it gets a fair trial.",
+    ),
+    Setting(
+        "wideRootNoise", float, 0.0, low=0, high=5,
+        help="Flatten the root's policy and add random bonuses to its moves, so that analysis "
+             "covers more of them. It costs some strength.",
+    ),
+    Setting(
+        "rootNumSymmetriesToSample", int, 1, low=1, high=8,
+        help="Evaluate the root in this many rotations and reflections, and average the results.",
+    ),
+    Setting(
+        "rootSymmetryPruning", bool, True,
+        help="When the root's position is symmetric, search only one of each set of equivalent "
+             "moves.",
+    ),
+    Setting(
+        "rootEndingBonusPoints", float, 0.5, low=-1, high=1,
+        help="The penalty in points for a needless move at the root in settled territory, which "
+             "makes the engine end games tidily.",
+    ),
+    Setting(
+        "rootPruneUselessMoves", bool, True,
+        help="Once the opponent has passed four times in a row, consider no move in either "
+             "player's pass-alive area.",
+    ),
 )
-
-HUMAN_CHOICE = (
-    _real("humanSLChosenMoveProp", 0.0, 0, 1, "The human policy's share in the choice of a move."),
-    _flag("humanSLChosenMoveIgnorePass", False, "Leave passing to the search alone."),
-    _real(
-        "humanSLChosenMovePiklLambda", 1e9, 0, 1e9, "The loss of utility that divides odds by e."
-    ),
-)
+# fmt: on
 
 SEARCH_SETTINGS: dict[str, tuple[Setting, ...]] = {
     "Search limits": LIMITS,
@@ -253,7 +402,4 @@ SEARCH_SETTINGS: dict[str, tuple[Setting, ...]] = {
     "Selection": SELECTION,
     "Backup": BACKUP,
     "The root": ROOT,
-    "Choosing a move": MOVE_CHOICE,
-    "Playing a game": PLAY,
-    "Human-style play": HUMAN_SEARCH + HUMAN_CHOICE,
 }

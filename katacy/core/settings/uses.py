@@ -1,4 +1,8 @@
-"""The schema's account of where each setting has an effect: in which modes, and given what."""
+"""Where each setting has an effect: in which modes, and on what conditions.
+
+notices.py uses this to tell users about settings that they set in vain, and docs/settings.md shows
+it in the column "Read by".
+"""
 
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -18,6 +22,7 @@ _EVALUATING = SEARCHING | Mode.TESTGPUERROR
 _RULED = Mode.GTP | Mode.PLAY | Mode.REVIEW | Mode.BENCHMARK | Mode.TESTGPUERROR
 _COMMANDS = ~Mode.PYTHON
 
+# The modes that read the settings of each section, unless _MODES says otherwise.
 _MODES_OF_SECTION = {
     "Backend": ~Mode.MAKEROWS,
     "Rules": _RULED | SELF_PLAYING | Mode.GATEKEEPER,
@@ -41,8 +46,10 @@ _MODES_OF_SECTION = {
     "The loop": _RATING,
 }
 
-# In the tables below, a key lists names or patterns. The first key that matches a setting counts.
+# In the tables below, a key lists settings' names or glob patterns, separated by spaces.
+# The first key that matches a setting counts.
 
+# The settings that are read by other modes than the rest of their section.
 _MODES = {
     "whiteHandicapBonus friendlyPassOk": _RULED,
     "preventCleanupPhase assumeMultiple*": PLAYING | Mode.ANALYSIS,
@@ -74,6 +81,7 @@ _MODES = {
     "rowsPerGeneration useGating": Mode.LOOP,
 }
 
+# The settings that require a certain backend, network or flag.
 _NEEDS = {
     "cuda*": Need.CUDA,
     "opencl*": Need.OPENCL,
@@ -89,6 +97,7 @@ _NEEDS = {
     "cooldownProp": Need.SAMPLE_LIMIT,
 }
 
+# The settings that are details of a feature, and the settings that turn that feature on.
 _SWITCHES = {
     "logAll* logSearchInfo": "logFile logDir logDirDated logToStderr",
     "*Pondering": "ponderingEnabled",
