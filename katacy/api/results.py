@@ -8,12 +8,17 @@ from numpy.typing import NDArray
 
 from katacy.api.drawing import draw_svg
 from katacy.api.position import Position, game_of
-from katacy.game.vertex import Color, format_vertex, parse_vertex
+from katacy.engine.candidates import Candidate as Candidate
+from katacy.engine.candidates import black_lead, black_ownership, black_winrate, candidates_of
+from katacy.game.vertex import parse_vertex
 from katacy.neuralnet.evaluation import Evaluation
 from katacy.search.results import analysis as internal
 
 Floats = NDArray[np.float32]
 _DRAWN_CANDIDATES = 5
+
+# Pickles name a class by its module. This keeps them valid wherever the class is defined.
+Candidate.__module__ = __name__
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -30,21 +35,6 @@ class Evaluations:
     """[n, height, width], for the player to move. An illegal move has 0."""
     pass_policy: Floats
     """[n]"""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Candidate:
-    """A move that the search has looked at."""
-
-    move: str
-    visits: int
-    prior: float
-    black_winrate: float
-    black_lead: float
-    variation: tuple[str, ...]
-    """The expected line of play, starting with `move`."""
-    human_prior: float | None = None
-    """The chance that the `humanSLProfile` would play it, if the engine has a `human_model`."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -85,28 +75,11 @@ def evaluations_of(found: Sequence[Evaluation], width: int, height: int) -> Eval
 
 
 def analysis_of(position: Position, found: internal.Analysis) -> Analysis:
-    height, sign = position.size[1], 1 if found.player == Color.BLACK else -1
-
-    def for_black(values: internal.Values) -> dict[str, float]:
-        winrate = 0.5 + sign * (values.winrate - 0.5)
-        return {"black_winrate": winrate, "black_lead": sign * values.lead}
-
-    candidates = tuple(
-        Candidate(
-            move=format_vertex(one.move, height),
-            visits=one.values.visits,
-            prior=one.prior,
-            human_prior=one.human_prior,
-            variation=tuple(format_vertex(move, height) for move in one.pv),
-            **for_black(one.values),
-        )
-        for one in found.moves
-    )
-    assert found.ownership is not None
     return Analysis(
         position=position,
         visits=found.root.visits,
-        black_ownership=found.ownership * np.float32(sign),
-        candidates=candidates,
-        **for_black(found.root),
+        black_winrate=black_winrate(found.root, found.player),
+        black_lead=black_lead(found.root, found.player),
+        black_ownership=black_ownership(found),
+        candidates=candidates_of(found, position.size[1]),
     )

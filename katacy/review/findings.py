@@ -6,11 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from katacy.api.results import Analysis, Candidate
 from katacy.core.files import printable
 from katacy.dataio.records import Record
+from katacy.engine.candidates import (
+    Candidate,
+    black_lead,
+    black_ownership,
+    black_winrate,
+    candidates_of,
+)
+from katacy.game.game import Game
 from katacy.game.rules import Rules
 from katacy.game.vertex import Color, format_vertex
+from katacy.search.results.analysis import Analysis
 
 MISTAKE_POINTS, BLUNDER_POINTS = 1.5, 6.0
 _CANDIDATES = 6
@@ -23,7 +31,7 @@ class Verdict:
     """An Analysis without the game's history, so that a long game takes memory in proportion."""
 
     player: str
-    stones: NDArray[np.int8]
+    stones: NDArray[np.uint8]
     visits: int
     black_winrate: float
     black_lead: float
@@ -31,11 +39,20 @@ class Verdict:
     candidates: tuple[Candidate, ...]
 
     @classmethod
-    def of(cls, found: Analysis) -> "Verdict":
-        fewest = found.candidates[0].visits * _FEWEST_VISITS_SHARE
-        solid = [one for one in found.candidates if one.visits >= fewest][:_CANDIDATES]
-        values = found.visits, found.black_winrate, found.black_lead, found.black_ownership
-        return cls(found.position.player, found.position.stones(), *values, tuple(solid))
+    def of(cls, game: Game, found: Analysis) -> "Verdict":
+        """Summarize `found`, the search of `game`, keeping only its well-searched moves."""
+        candidates = candidates_of(found, game.height)
+        fewest_visits = candidates[0].visits * _FEWEST_VISITS_SHARE
+        reliable = [one for one in candidates if one.visits >= fewest_visits]
+        return cls(
+            player=game.player.letter,
+            stones=game.stones(),
+            visits=found.root.visits,
+            black_winrate=black_winrate(found.root, found.player),
+            black_lead=black_lead(found.root, found.player),
+            black_ownership=black_ownership(found),
+            candidates=tuple(reliable[:_CANDIDATES]),
+        )
 
 
 class Judgment(NamedTuple):

@@ -5,8 +5,6 @@ from collections.abc import Callable, Collection
 from contextlib import closing
 from dataclasses import dataclass
 
-from katacy.api.position import position_of
-from katacy.api.results import analysis_of
 from katacy.core.settings import Settings
 from katacy.dataio.records import Record
 from katacy.game.rules import Rules
@@ -99,7 +97,7 @@ class _Study:
         )
         with closing(search_each(self._evaluator, games, self._settings, Limits(visits))) as found:
             for place, (game, result) in zip(sorted(places), found, strict=True):
-                self.verdicts[place] = Verdict.of(analysis_of(position_of(game, place), result))
+                self.verdicts[place] = Verdict.of(game, result)
                 self._spent += visits
                 self._show(self._spent / (self._spent + self.visits_left()))
 
