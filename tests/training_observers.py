@@ -3,7 +3,6 @@
 import json
 import threading
 import zlib
-from argparse import Namespace
 from contextlib import closing
 from types import SimpleNamespace
 from unittest import mock
@@ -14,7 +13,6 @@ from searching import real_backend
 from training_rows import GAMES, TINY, needs, network_bytes, some_rows, write_data
 
 from katacy.command.gatekeeper import challenge
-from katacy.command.train import open_training
 from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
 from katacy.dataio.row_files import Catalog
@@ -87,9 +85,9 @@ def row_files(changes):
 def _training(folder, settings, teacher=None):
     needs("torch")
     from katacy.trainer.ranks import Ranks
+    from katacy.trainer.runs import open_training
 
-    flags = Namespace(model=None, teacher=teacher)
-    return open_training(folder, flags, settings, Ranks(settings))
+    return open_training(folder, settings, Ranks(settings), teacher=teacher)
 
 
 def training(changes, taught=False):

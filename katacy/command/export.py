@@ -7,8 +7,6 @@ from pathlib import Path
 from katacy.command.flags import FlagParser
 from katacy.core.errors import KatacyError
 from katacy.core.extras import require
-from katacy.core.folders import make_folder
-from katacy.neuralnet.format.writer import write_network
 
 
 def run(arguments: list[str]) -> None:
@@ -24,13 +22,7 @@ def run(arguments: list[str]) -> None:
     if os.path.realpath(flags.output) == os.path.realpath(flags.model):
         raise KatacyError("-output would replace -model: choose another")
     require("train")
-    from katacy.trainer.checkpoint import Checkpoint, read_model, trained_name
-    from katacy.trainer.model import Model
+    from katacy.trainer.export import export_network
 
-    found, name = read_model(flags.model), flags.name
-    if isinstance(found, Checkpoint):
-        name = name or trained_name(found.averaged.info.name, found.progress)
-        found = found.averaged
-    make_folder(flags.output.parent)
-    write_network(flags.output, network := Model(found).describe(name))
-    print(f"Wrote {network.info.name} to {flags.output}")
+    name = export_network(flags.model, flags.output, flags.name)
+    print(f"Wrote {name} to {flags.output}")

@@ -47,6 +47,12 @@ class FlagParser(argparse.ArgumentParser):
     def add_human_flag(self) -> None:
         self.add_network("human-model", "a second, human-style network")
 
+    def add_training_flags(self) -> None:
+        """The networks that a training run starts from and learns from, and its settings."""
+        self.add_network("model", "start from this network or checkpoint")
+        self.add_network("teacher", "learn this network's outputs")
+        self.add_config_flags()
+
     def add_ray_flag(self) -> None:
         self.add("ray", "work on a Ray cluster: local, auto or HOST:PORT", metavar="ADDRESS")
 

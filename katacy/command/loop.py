@@ -8,7 +8,6 @@ from pathlib import Path
 from katacy.command.ending import interrupt_on_sigterm
 from katacy.command.flags import FlagParser, ranged
 from katacy.command.selfplay import open_source
-from katacy.command.train import add_start_flags, open_training, run_epoch, sole_use
 from katacy.core.errors import KatacyError
 from katacy.core.extras import require
 from katacy.core.settings import Settings
@@ -27,7 +26,7 @@ def run(arguments: list[str]) -> None:
     parser.add_argument("folder", help="holds the whole run", type=Path)
     parser.add("generations", "stop at this many in all (never)", type=ranged(int, 1))
     parser.add("minutes", "start no generation after this long (never)", type=ranged(float, 0))
-    add_start_flags(parser)
+    parser.add_training_flags()
     parser.add_ray_flag()
     flags = parser.read(arguments)
     end_s = time.monotonic() + 60 * (math.inf if flags.minutes is None else flags.minutes)
@@ -42,6 +41,7 @@ def run(arguments: list[str]) -> None:
     require("train")
     from katacy.trainer.loop.generations import Generations
     from katacy.trainer.ranks import Ranks
+    from katacy.trainer.runs import open_training, run_epoch, sole_use
     from katacy.trainer.training import CHECKPOINT
 
     interrupt_on_sigterm()
@@ -51,7 +51,9 @@ def run(arguments: list[str]) -> None:
         raise KatacyError(f"{checkpoint} is missing: restore it, or {remedy}")
     ranks, catalog = Ranks(settings), Catalog([flags.folder / "data"])
     with sole_use(flags.folder, ranks):
-        training = open_training(flags.folder / "train", flags, settings, ranks)
+        training = open_training(
+            flags.folder / "train", settings, ranks, model=flags.model, teacher=flags.teacher
+        )
         if not ranks.is_first:
             while ranks.agree(None):
                 run_epoch(training, catalog, None)

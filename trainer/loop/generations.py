@@ -8,7 +8,6 @@ from statistics import fmean
 
 from katacy.command.gatekeeper import challenge
 from katacy.command.selfplay import gather
-from katacy.command.train import describe_epoch, run_epoch
 from katacy.core.files import remove_drafts, write_whole
 from katacy.core.folders import make_folder
 from katacy.core.settings import Settings
@@ -19,6 +18,7 @@ from katacy.selfplay.pool import Source
 from katacy.selfplay.store import Store
 from katacy.trainer.loop.curves import draw_curves
 from katacy.trainer.loop.ladder import Ladder, Rung
+from katacy.trainer.runs import describe_epoch, run_epoch
 from katacy.trainer.training import Training
 
 _CANDIDATE = "candidate.bin.gz"
