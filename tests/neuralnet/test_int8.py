@@ -20,6 +20,7 @@ from katacy.neuralnet.backends.load import load_backend
 from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.backends.probes import difference, probe_inputs
 from katacy.neuralnet.evaluator import Evaluator
+from katacy.neuralnet.format.reader import read_network
 from katacy.neuralnet.format.writer import encode_network
 from katacy.neuralnet.program.lowering import lower
 from katacy.search.search import Search
