@@ -26,7 +26,7 @@ from katacy.core.settings.schema import Mode
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
-INSTALLS = re.compile(r"(python3 -m venv|pip install) ")
+INSTALLS = re.compile(r"(git clone|python3 -m venv|pip install) ")
 """Those cannot run inside the tests. `.ci/run` runs the README's."""
 
 SMALL = GAMES | TINY | {"bSizeRelProbs": "1 1", "heldOutProp": 0}
@@ -130,7 +130,7 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, run):
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (ROOT / page).parent.joinpath(target).exists(), target
     for language, block in re.findall(r"^```(\w*)\n(.*?)^```$", text, re.M | re.S):
-        assert language in ("sh", "python", "text", "json5"), block
+        assert language in ("sh", "python", "text", "json5", "json", "gtp"), block
         if language in ("sh", "python") and not INSTALLS.match(block):
             run(language, block)
 
