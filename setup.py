@@ -38,6 +38,9 @@ if sys.platform == "win32":
 else:
     FLAGS = ["-std=c++17", "-O2", "-g1", "-fvisibility=hidden", "-fno-math-errno"]
 FLAGS += DEBUG_FLAGS[DEBUG].split()
+# The engine's loops over the board are written for the compiler to vectorise, which GCC at -O2
+# does only when asked. Neither flag changes the result of any arithmetic.
+VECTORIZE = [] if sys.platform == "win32" else ["-ftree-vectorize", "-fno-trapping-math"]
 
 CPU = Path("kernels/cpu")
 BUILD_FLAGS = (CPU / "build_flags.py").as_posix()
@@ -107,7 +110,7 @@ def engine_extensions() -> list[Extension]:
             [path.as_posix()],
             language="c++",
             include_dirs=["."],
-            extra_compile_args=FLAGS,
+            extra_compile_args=FLAGS + VECTORIZE,
             extra_link_args=DEBUG_FLAGS[DEBUG].split(),
         )
         for path in paths

@@ -1,13 +1,16 @@
 from katacy.game.board cimport Board, Color
 
-# Each fills `area`, indexed by Point, with BLACK, WHITE or EMPTY. `suicide` says whether an
-# attacker may use suicide.
+# Each function fills `area`, indexed by Point, with BLACK, WHITE or EMPTY. `suicide` says whether
+# a player who attacks a group may use suicide.
 
-# What a player keeps even by passing for ever: chains, and the small regions that they enclose.
+# Marks what each player keeps even by passing for ever: pass-alive chains, and the small regions
+# that they enclose.
 cdef void pass_alive_area(const Board* board, bint suicide, Color* area) noexcept nogil
 
-# The same, with the other stones and the empty regions that only one colour borders.
+# Marks the pass-alive areas, and elsewhere the stones and the empty regions that only one colour
+# borders. This is the area that area scoring counts.
 cdef void whole_area(const Board* board, bint suicide, Color* area) noexcept nogil
 
-# The groups of `whole` that are not in seki. Returns White's number of them less Black's.
+# Marks the groups of `whole`, a result of `whole_area`, that are not in seki. Returns White's
+# number of such groups less Black's.
 cdef int independent_area(const Board* board, const Color* whole, Color* area) noexcept nogil

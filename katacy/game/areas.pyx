@@ -1,7 +1,12 @@
-"""Who owns which points: Benson's pass-alive areas, plain areas, and life apart from seki."""
+"""Who owns which points: Benson's pass-alive areas, plain areas, and life apart from seki.
+
+For one owner, a region is a connected set of the points that do not hold the owner's stones. A
+region is vital to a chain if each of its empty points is a liberty of that chain. Where suicide is
+legal the attacker can empty any point, so every point of the region must touch the chain.
+"""
 
 from libc.stdint cimport int16_t, uint8_t
-from libc.string cimport memchr, memset
+from libc.string cimport memset
 
 from katacy.game.board cimport (
     BLACK,
@@ -15,48 +20,60 @@ from katacy.game.board cimport (
     Point,
     chains_beside,
     liberties,
-    neighbors,
+    opponent,
     touches_chain,
+)
+from katacy.game.point_set cimport (
+    PointSet,
+    add_point,
+    adjacent_to,
+    difference,
+    first_point,
+    flood_fill,
+    has_point,
+    intersection,
+    is_empty,
+    list_points,
+    no_points,
+    remove_point,
+    union_of,
 )
 
 cdef enum:
-    MAX_REGIONS = 314  # Half the points of a checkered board, and the unused number 0.
-    UNSEEN = -1
+    MAX_REGIONS = 313  # Half the points of a checkered board.
 
 
-cdef struct Region:  # Connected points without the owner's stones.
-    int16_t first  # Its slice of `Survey.points`.
-    int16_t last
-    int16_t inner_points  # Those beside none of the owner's stones.
-    int16_t served_count
-    Point served[4]  # The chains that it is an eye for: they touch every point that matters.
-    uint8_t invaded  # It holds an opposing stone.
-    uint8_t exposed  # It borders a chain that could be captured.
+cdef struct Region:
+    int16_t first  # The region's points are `VitalRegions.points[first:end]`.
+    int16_t end
+    int16_t chain_count
+    Point chains[4]  # The heads of the chains to which the region is vital.
 
 
-cdef struct Survey:  # Of the board, for one owner.
-    int region_count
-    bint has_two_eyes  # Some chain has. Until late in a game none has, and nothing is pass-alive.
+cdef struct VitalRegions:  # One owner's regions that are vital to at least one chain.
+    int count
     Region regions[MAX_REGIONS]
     Point points[MAX_AREA]
-    int16_t region_of[MAX_POINTS]  # 0 under the owner's stones and the wall.
-    int16_t eyes[MAX_POINTS]  # By chain head: the regions that serve it and are not exposed.
+    int16_t eyes[MAX_POINTS]  # By a chain's head, how many of these regions are vital to it.
 
 
 cdef void pass_alive_area(const Board* board, bint suicide, Color* area) noexcept nogil:
     memset(area, EMPTY, board.end)
-    claim_area(board, BLACK, suicide, False, area)
-    claim_area(board, WHITE, suicide, False, area)
+    mark_points(area, pass_alive_points(board, BLACK, suicide), BLACK)
+    mark_points(area, pass_alive_points(board, WHITE, suicide), WHITE)
 
 
 cdef void whole_area(const Board* board, bint suicide, Color* area) noexcept nogil:
-    cdef int point
-    memset(area, EMPTY, board.end)
-    claim_area(board, BLACK, suicide, True, area)
-    claim_area(board, WHITE, suicide, True, area)
-    for point in range(board.end):
-        if area[point] == EMPTY and board.colors[point] != WALL:
-            area[point] = board.colors[point]
+    cdef Py_ssize_t point, end = board.end
+    cdef Color color
+    for point in range(end):
+        color = board.colors[point]
+        area[point] = <Color>EMPTY if color == WALL else color
+    mark_points(area, surrounded_points(board, BLACK), BLACK)
+    mark_points(area, surrounded_points(board, WHITE), WHITE)
+    # Pass-alive areas come last, because they override the dead stones and eyes inside them.
+    mark_points(area, pass_alive_points(board, BLACK, suicide), BLACK)
+    mark_points(area, pass_alive_points(board, WHITE, suicide), WHITE)
 
 
 cdef int independent_area(const Board* board, const Color* whole, Color* area) noexcept nogil:
@@ -79,154 +96,177 @@ cdef int independent_area(const Board* board, const Color* whole, Color* area) n
 cdef int trace_living_group(
     const Board* board, const Color* whole, Point start, uint8_t* seen, Point* group
 ) noexcept nogil:
-    """List the connected area around `start`. One with a dame or an atari is seki, and gives 0."""
+    """List the connected area around `start` in `group`, and return its size, or 0 for a seki.
+
+    An area counts as seki if it touches a dame or holds a chain in atari.
+    """
     cdef Color owner = whole[start]
     cdef int side, point, beside, done = 0, size = 1
-    cdef bint seki = False
+    cdef bint is_seki = False
     group[0] = start
     seen[start] = True
     while done < size:
         point = group[done]
         done += 1
-        seki |= board.colors[point] == owner and liberties(board, point) == 1
+        if board.colors[point] == owner and liberties(board, point) == 1:
+            is_seki = True
         for side in range(4):
             beside = point + board.steps[side]
-            seki |= whole[beside] == EMPTY and board.colors[beside] == EMPTY
+            if whole[beside] == EMPTY and board.colors[beside] == EMPTY:
+                is_seki = True
             if whole[beside] == owner and not seen[beside]:
                 seen[beside] = True
                 group[size] = beside
                 size += 1
-    return 0 if seki else size
+    return 0 if is_seki else size
 
 
-cdef void claim_area(
-    const Board* board, Color owner, bint suicide, bint with_open_regions, Color* area
+cdef void mark_points(Color* area, PointSet points, Color owner) noexcept nogil:
+    cdef Point listed[MAX_AREA]
+    cdef int index
+    for index in range(list_points(points, listed)):
+        area[listed[index]] = owner
+
+
+cdef inline PointSet regions_without(
+    const Board* board, PointSet regions, PointSet points
 ) noexcept nogil:
-    """Mark what `owner` holds. A pass-alive claim overrides the other colour's open region."""
-    cdef Survey survey
-    cdef const Region* region
-    cdef int point, number, index
-    cdef bint enclosed, safe
-    if memchr(board.colors, owner, board.end) == NULL:
-        return
-    find_regions(board, owner, suicide, &survey)
-    if survey.has_two_eyes:
-        expose_regions(board, owner, &survey)
-        for point in range(board.end):
-            if board.colors[point] == owner and survey.eyes[board.links[point].head] >= 2:
-                area[point] = owner
-    for number in range(1, survey.region_count + 1):
-        region = &survey.regions[number]
-        enclosed = with_open_regions and not region.invaded
-        safe = survey.has_two_eyes and not region.exposed and (enclosed or region.inner_points < 2)
-        if safe or enclosed:
-            for index in range(region.first, region.last):
-                if safe or area[survey.points[index]] == EMPTY:
-                    area[survey.points[index]] = owner
+    """The connected parts of `regions` that hold none of `points`."""
+    return difference(regions, flood_fill(intersection(points, regions), regions, board.stride))
 
 
-cdef void find_regions(
-    const Board* board, Color owner, bint suicide, Survey* survey
+cdef PointSet surrounded_points(const Board* board, Color owner) noexcept nogil:
+    """The empty regions that border the stones of `owner` and no others."""
+    cdef PointSet opposing = board.points[opponent(owner)]
+    if is_empty(&board.points[owner]):
+        return no_points()
+    return regions_without(board, union_of(board.points[<int>EMPTY], opposing), opposing)
+
+
+cdef PointSet pass_alive_points(const Board* board, Color owner, bint suicide) noexcept nogil:
+    """The pass-alive chains of `owner`, and the regions among them where nothing else can live."""
+    cdef PointSet stones = board.points[owner], empty = board.points[<int>EMPTY]
+    cdef PointSet regions = union_of(empty, board.points[opponent(owner)])
+    cdef PointSet interior = difference(regions, adjacent_to(stones, board.stride))
+
+    # A point that touches none of the owner's stones keeps its region from being vital. That
+    # rules out most of the board at once, so that only a few small regions are traced.
+    cdef PointSet candidates = regions_without(
+        board, regions, interior if suicide else intersection(interior, empty)
+    )
+    if is_empty(&candidates):
+        return candidates
+    cdef PointSet alive = pass_alive_stones(board, owner, suicide, candidates)
+    if is_empty(&alive):
+        return alive
+
+    # The opponent needs two interior points to make two eyes in a region that only pass-alive
+    # chains border.
+    cdef PointSet region, region_interior
+    regions = regions_without(board, regions, adjacent_to(difference(stones, alive), board.stride))
+    while not is_empty(&regions):
+        region = no_points()
+        add_point(&region, first_point(&regions))
+        region = flood_fill(region, regions, board.stride)
+        regions = difference(regions, region)
+        region_interior = intersection(region, interior)
+        remove_point(&region_interior, first_point(&region_interior))
+        if is_empty(&region_interior):
+            alive = union_of(alive, region)
+    return alive
+
+
+cdef PointSet pass_alive_stones(
+    const Board* board, Color owner, bint suicide, PointSet candidates
 ) noexcept nogil:
+    """Benson's algorithm, over the `candidates` for vital regions.
+
+    A chain with fewer than two vital regions can be captured, and then no region beside it is a
+    safe eye. Such regions are dropped until none is left. The chains that keep two are pass-alive.
+    """
+    cdef VitalRegions vital
+    cdef PointSet heads = no_points()
     cdef Region* region
-    cdef int point, index, used = 0
-    survey.region_count = 0
-    survey.has_two_eyes = False
-    for point in range(board.end):
-        survey.region_of[point] = UNSEEN * (board.colors[point] & owner == 0)  # Not WALL either.
-    memset(survey.eyes, 0, board.end * sizeof(int16_t))
-    for point in range(board.end):
-        if survey.region_of[point] != UNSEEN or board.colors[point] != EMPTY:
+    cdef int number, index, count_before = -1
+    find_vital_regions(board, owner, suicide, candidates, &vital)
+    while vital.count != count_before:
+        count_before = vital.count
+        for number in reversed(range(count_before)):
+            region = &vital.regions[number]
+            if borders_capturable_chain(board, owner, &vital, region):
+                for index in range(region.chain_count):
+                    vital.eyes[region.chains[index]] -= 1
+                vital.count -= 1
+                region[0] = vital.regions[vital.count]
+    if vital.count == 0:
+        return heads
+    for number in range(vital.count):
+        region = &vital.regions[number]
+        for index in range(region.chain_count):
+            add_point(&heads, region.chains[index])
+    return flood_fill(heads, board.points[owner], board.stride)
+
+
+cdef void find_vital_regions(
+    const Board* board, Color owner, bint suicide, PointSet candidates, VitalRegions* vital
+) noexcept nogil:
+    cdef Point starts[MAX_AREA]
+    cdef Region* region
+    cdef int number, index, used = 0
+    vital.count = 0
+    memset(vital.eyes, 0, board.end * sizeof(int16_t))
+    # Every region has an empty point, and is vital only to chains beside that point.
+    for number in range(list_points(intersection(candidates, board.points[<int>EMPTY]), starts)):
+        if not has_point(&candidates, starts[number]):
             continue
-        survey.region_count += 1
-        region = &survey.regions[survey.region_count]
+        region = &vital.regions[vital.count]
         region.first = used
-        trace_region(board, owner, point, survey, region)
-        used = region.last
-        region.served_count = chains_beside(board, point, owner, region.served)
-        drop_unserved_chains(board, suicide, survey, region)
-        for index in range(region.served_count):
-            survey.eyes[region.served[index]] += 1
-            survey.has_two_eyes |= survey.eyes[region.served[index]] == 2
+        region.end = used + take_region(board, &candidates, starts[number], &vital.points[used])
+        region.chain_count = chains_beside(board, starts[number], owner, region.chains)
+        for index in range(region.first + 1, region.end):
+            if suicide or board.colors[vital.points[index]] == EMPTY:
+                keep_chains_beside(board, region, vital.points[index])
+        for index in range(region.chain_count):
+            vital.eyes[region.chains[index]] += 1
+        if region.chain_count:
+            vital.count += 1
+            used = region.end
 
 
-cdef inline void trace_region(
-    const Board* board, Color owner, Point start, Survey* survey, Region* region
+cdef inline int take_region(
+    const Board* board, PointSet* remaining, Point start, Point* points
 ) noexcept nogil:
-    """Flood the region a run of a row at a time, which is much quicker than point by point."""
-    cdef Point seeds[2 * MAX_AREA]
-    cdef int16_t* region_of = survey.region_of
-    cdef int point, last = region.first, seed_count = 1, inner_points = 0
-    cdef int stride = board.stride, number = survey.region_count, seen_colors = EMPTY
-    cdef bint above, below, open_above, open_below
-    seeds[0] = start
-    while seed_count:
-        seed_count -= 1
-        point = seeds[seed_count]
-        if region_of[point] != UNSEEN:
-            continue
-        while region_of[point - 1] == UNSEEN:
-            point -= 1
-        above = below = False
-        while region_of[point] == UNSEEN:
-            region_of[point] = number
-            survey.points[last] = point
-            last += 1
-            seen_colors |= board.colors[point]
-            open_above = region_of[point - stride] == UNSEEN
-            open_below = region_of[point + stride] == UNSEEN
-            seeds[seed_count] = point - stride
-            seed_count += open_above > above
-            seeds[seed_count] = point + stride
-            seed_count += open_below > below
-            above, below = open_above, open_below
-            if inner_points < 2:  # More make no difference.
-                inner_points += neighbors(board, point, owner) == 0
-            point += 1
-    region.last = last
-    region.inner_points = inner_points
-    region.invaded = seen_colors != EMPTY
-    region.exposed = False
+    """Move the connected part around `start` from `remaining` to `points`. Returns its size."""
+    cdef int side, beside, done = 0, size = 1
+    points[0] = start
+    remove_point(remaining, start)
+    while done < size:
+        for side in range(4):
+            beside = points[done] + board.steps[side]
+            if has_point(remaining, beside):
+                remove_point(remaining, beside)
+                points[size] = beside
+                size += 1
+        done += 1
+    return size
 
 
-cdef inline void drop_unserved_chains(
-    const Board* board, bint suicide, const Survey* survey, Region* region
+cdef inline void keep_chains_beside(const Board* board, Region* region, Point point) noexcept nogil:
+    """Drop the chains that do not touch `point` from the region's list."""
+    cdef int index
+    for index in reversed(range(region.chain_count)):
+        if not touches_chain(board, point, region.chains[index]):
+            region.chain_count -= 1
+            region.chains[index] = region.chains[region.chain_count]
+
+
+cdef inline bint borders_capturable_chain(
+    const Board* board, Color owner, const VitalRegions* vital, const Region* region
 ) noexcept nogil:
-    """Keep the chains beside every empty point, and every point that suicide could empty."""
-    cdef int index, chain
-    cdef Point point
-    for index in range(region.first, region.last):
-        if region.served_count == 0:
-            return
-        point = survey.points[index]
-        if suicide or board.colors[point] == EMPTY:
-            for chain in reversed(range(region.served_count)):
-                if not touches_chain(board, point, region.served[chain]):
-                    region.served_count -= 1
-                    region.served[chain] = region.served[region.served_count]
-
-
-cdef void expose_regions(const Board* board, Color owner, Survey* survey) noexcept nogil:
-    """Benson's rule: a chain without two eyes can be captured, which spoils the eyes beside it."""
-    cdef Point weak[MAX_AREA]
-    cdef Region* region
-    cdef int stone, side, number, index, count = 0
-    for stone in range(board.end):
-        if board.colors[stone] == owner and board.links[stone].head == stone:
-            weak[count] = stone
-            count += survey.eyes[stone] < 2
-    while count:
-        count -= 1
-        stone = weak[count]
-        for _ in range(board.links[stone].stones):
-            for side in range(4):
-                number = survey.region_of[stone + board.steps[side]]
-                region = &survey.regions[number]
-                if number == 0 or region.exposed:
-                    continue
-                region.exposed = True
-                for index in range(region.served_count):
-                    weak[count] = region.served[index]
-                    survey.eyes[weak[count]] -= 1
-                    count += survey.eyes[weak[count]] == 1
-            stone = board.links[stone].next
+    cdef int index, side, beside
+    for index in range(region.first, region.end):
+        for side in range(4):
+            beside = vital.points[index] + board.steps[side]
+            if board.colors[beside] == owner and vital.eyes[board.links[beside].head] < 2:
+                return True
+    return False

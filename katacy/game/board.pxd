@@ -2,6 +2,7 @@ from libc.stdint cimport int16_t, uint8_t
 from libc.string cimport memcpy
 
 from katacy.core.hashing cimport Hash
+from katacy.game.point_set cimport PointSet
 
 ctypedef uint8_t Color
 ctypedef int16_t Point  # An index into a board with a wall around it, or PASS or NO_POINT.
@@ -34,6 +35,7 @@ cdef struct Board:  # Rows share one wall point, so a row is `width + 1` long.
     int steps[4]  # From a point to its neighbours.
     int lost[3]  # Stones of each colour taken off the board.
     Point ko  # Where the next move may not retake at once, or NO_POINT.
+    PointSet points[3]  # The empty points, and the stones of each colour, as bitboards.
     Color colors[MAX_POINTS]
     Link links[MAX_POINTS]
 

@@ -5,6 +5,7 @@ from libc.stdlib cimport abort
 from libc.string cimport memset
 
 from katacy.core.hashing cimport ZOBRIST, Hash, combine
+from katacy.game.point_set cimport add_point, has_point, no_points, remove_point
 
 
 cdef extern from *:
@@ -17,7 +18,7 @@ cdef extern from *:
 
 
 cdef void clear_board(Board* board, int width, int height) noexcept nogil:
-    cdef int y
+    cdef int x, y
     board.width = width
     board.height = height
     board.stride = width + 1
@@ -27,8 +28,11 @@ cdef void clear_board(Board* board, int width, int height) noexcept nogil:
     board.ko = NO_POINT
     board.hash = combine(ZOBRIST.width[width], ZOBRIST.height[height])
     memset(board.colors, WALL, board.end)
+    board.points[:] = [no_points(), no_points(), no_points()]
     for y in range(height):
-        memset(&board.colors[point_at(board, 0, y)], EMPTY, width)
+        for x in range(width):
+            board.colors[point_at(board, x, y)] = EMPTY
+            add_point(&board.points[<int>EMPTY], point_at(board, x, y))
 
 
 cdef void set_stones(Board* board, const Color* colors) noexcept nogil:
@@ -91,13 +95,19 @@ cdef Point ko_victim(const Board* board, Point point, Color color) noexcept nogi
     return victim
 
 
+cdef inline void set_color(Board* board, Point point, Color before, Color after) noexcept nogil:
+    board.colors[point] = after
+    remove_point(&board.points[before], point)
+    add_point(&board.points[after], point)
+
+
 cdef inline void add_stone(Board* board, Point point, Color color) noexcept nogil:
     cdef Point heads[4]
     cdef int index
     for index in range(chains_beside(board, point, opponent(color), heads)):
         board.links[heads[index]].liberties -= 1
     cdef int friends = chains_beside(board, point, color, heads)
-    board.colors[point] = color
+    set_color(board, point, EMPTY, color)
     board.links[point] = Link(point, point, 1, neighbors(board, point, EMPTY))
     board.hash = combine(board.hash, ZOBRIST.stone[point][color])
     for index in range(friends):
@@ -129,7 +139,7 @@ cdef int remove_chain(Board* board, Point stone) noexcept nogil:
     cdef Color color = board.colors[stone]
     cdef int index, size = chain_size(board, stone)
     for _ in range(size):
-        board.colors[stone] = EMPTY
+        set_color(board, stone, color, EMPTY)
         board.hash = combine(board.hash, ZOBRIST.stone[stone][color])
         for index in range(chains_beside(board, stone, opponent(color), heads)):
             board.links[heads[index]].liberties += 1
@@ -147,7 +157,7 @@ cdef Hash chain_hash(const Board* board, Point stone) noexcept nogil:
 
 
 cdef bint is_consistent(const Board* board) noexcept nogil:
-    """Whether the hash, and each chain's size and liberties, agree with a recount."""
+    """Whether the hash, the bitboards and each chain's size and liberties agree with a recount."""
     cdef int sizes[MAX_POINTS]
     cdef int free[MAX_POINTS]
     cdef Point heads[4]
@@ -157,6 +167,9 @@ cdef bint is_consistent(const Board* board) noexcept nogil:
     memset(sizes, 0, sizeof(sizes))
     memset(free, 0, sizeof(free))
     for point in range(board.end):
+        for color in range(WALL):
+            if has_point(&board.points[color], point) != (board.colors[point] == color):
+                return False
         if board.colors[point] == EMPTY:
             for color in range(BLACK, WALL):
                 for index in range(chains_beside(board, point, color, heads)):

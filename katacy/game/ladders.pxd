@@ -1,34 +1,32 @@
 cimport cython
-from libc.stdint cimport uint8_t, uint64_t
+from libc.stdint cimport uint64_t
 
-from katacy.game.board cimport MAX_POINTS, Board, Color, Point
+from katacy.game.board cimport Board, Color, Point
+from katacy.game.point_set cimport PointSet
 from katacy.game.position cimport Snapshot
 
-cdef enum:  # Bits that reading leaves on a point.
-    CAUGHT = 1  # A stone of a chain that a ladder captures.
-    CATCHES_BLACK = 2  # A move that starts a working ladder on a chain with two liberties.
-    CATCHES_WHITE = 4
+
+cdef struct Ladders:  # The ladders that work on one board.
+    PointSet caught  # The stones of the chains that a ladder captures.
+    PointSet ataris[3]  # By the attacker's colour, the moves that start one on two liberties.
 
 
-cdef struct Reading:
-    uint64_t key
-    uint8_t marks[MAX_POINTS]
+cdef struct CachedLadders:
+    uint64_t key  # See `cache_key`.
+    PointSet caught
 
 
 @cython.final
-cdef class LadderReader:  # For one thread.
-    cdef Board* boards  # One for each open choice of the line being read.
-    cdef Reading* readings  # Recent results, by hash.
+cdef class LadderReader:  # Scratch space and a cache, for one thread.
+    cdef Board* boards  # A stack, with a board for each branch point of the line being read.
+    cdef CachedLadders* cache  # The results for recent boards, indexed by hash.
     cdef Point target  # A stone of the chain being chased.
-    cdef Color defender
-    cdef int moves_left  # In the budget for the current chase.
+    cdef Color defender  # The colour of that chain.
+    cdef int moves_left  # What remains of the current chase's budget.
 
-    # Both return marks indexed by Point, which hold until the next call.
-    cdef const uint8_t* read(self, const Board* board) noexcept nogil
-    cdef const uint8_t* read_earlier(
-        self, const Board* board, const Snapshot* earlier
-    ) noexcept nogil
+    cdef void read(self, const Board* board, Ladders* ladders) noexcept nogil
+    cdef PointSet caught_earlier(self, const Board* board, const Snapshot* earlier) noexcept nogil
 
-    cdef void read_chain(self, const Board* board, Point head, uint8_t* marks) noexcept nogil
+    cdef void read_chain(self, const Board* board, Point head, Ladders* ladders) noexcept nogil
     cdef bint chase(self, Board* board) noexcept nogil
     cdef bint is_caught(self, Board* board, Color player, int depth) noexcept nogil

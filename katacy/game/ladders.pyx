@@ -5,7 +5,7 @@ ko that gains it nothing. A chase that outruns its budget fails, and an endless 
 """
 
 cimport cython
-from libc.stdint cimport uint8_t, uint64_t
+from libc.stdint cimport uint64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memset
 
@@ -15,6 +15,7 @@ from katacy.game.board cimport (
     EMPTY,
     MAX_AREA,
     NO_POINT,
+    WHITE,
     Board,
     Color,
     Point,
@@ -23,7 +24,6 @@ from katacy.game.board cimport (
     chain_size,
     clear_board,
     copy_board,
-    is_stone,
     ko_victim,
     liberties,
     neighbors,
@@ -31,12 +31,13 @@ from katacy.game.board cimport (
     place_stone,
     set_stones,
 )
+from katacy.game.point_set cimport PointSet, add_point, list_points, union_of
 from katacy.game.position cimport Snapshot
 
 cdef enum:
     MOVE_BUDGET = 25000
     MAX_CAPTURES = 32  # A defender's further ways to capture are not tried.
-    READINGS = 1024  # A power of two.
+    CACHE_SIZE = 32768  # 3 MB, of which only the entries in use are ever touched.
     # A board for each move of the longest chase, and spares. Few of them are ever touched.
     BOARDS = MAX_AREA * 3 // 2 + 4
 
@@ -49,41 +50,45 @@ cdef enum:  # What a list of moves may give in place of its length.
 cdef class LadderReader:
     def __cinit__(self):
         self.boards = <Board*>malloc(BOARDS * sizeof(Board))
-        self.readings = <Reading*>calloc(READINGS, sizeof(Reading))
-        if self.boards == NULL or self.readings == NULL:
+        self.cache = <CachedLadders*>calloc(CACHE_SIZE, sizeof(CachedLadders))
+        if self.boards == NULL or self.cache == NULL:
             raise MemoryError
 
     def __dealloc__(self):
         free(self.boards)
-        free(self.readings)
+        free(self.cache)
 
-    cdef const uint8_t* read(self, const Board* board) noexcept nogil:
-        cdef uint64_t key = reading_key(board.hash, board.ko)
-        cdef Reading* reading = &self.readings[key % READINGS]
-        cdef int point
-        if reading.key != key:
-            reading.key = key
-            memset(reading.marks, 0, board.end)
-            for point in range(board.end):
-                if is_stone(board.colors[point]) and board.links[point].head == point:
-                    if board.links[point].liberties <= 2:
-                        self.read_chain(board, point, reading.marks)
-        return reading.marks
+    cdef void read(self, const Board* board, Ladders* ladders) noexcept nogil:
+        """Read every chain that has one or two liberties."""
+        cdef PointSet all_stones = union_of(board.points[<int>BLACK], board.points[<int>WHITE])
+        cdef Point stones[MAX_AREA]
+        cdef Point stone
+        cdef int index
+        memset(ladders, 0, sizeof(Ladders))
+        for index in range(list_points(all_stones, stones)):
+            stone = stones[index]
+            if board.links[stone].head == stone and board.links[stone].liberties <= 2:
+                self.read_chain(board, stone, ladders)
+        cdef uint64_t key = cache_key(board.hash, board.ko)
+        self.cache[key % CACHE_SIZE] = CachedLadders(key, ladders.caught)
 
-    cdef const uint8_t* read_earlier(
-        self, const Board* board, const Snapshot* earlier
-    ) noexcept nogil:
-        """Read an earlier state of `board`. In a search it has mostly been read before."""
-        cdef uint64_t key = reading_key(earlier.hash, earlier.ko)
+    cdef PointSet caught_earlier(self, const Board* board, const Snapshot* earlier) noexcept nogil:
+        """The stones that were caught on an earlier state of `board`.
+
+        In a search that state is an ancestor of the leaf, so it is usually in the cache.
+        """
+        cdef uint64_t key = cache_key(earlier.hash, earlier.ko)
         cdef Board* rebuilt = self.boards
-        if self.readings[key % READINGS].key == key:
-            return self.readings[key % READINGS].marks
+        cdef Ladders ladders
+        if self.cache[key % CACHE_SIZE].key == key:
+            return self.cache[key % CACHE_SIZE].caught
         clear_board(rebuilt, board.width, board.height)
         set_stones(rebuilt, earlier.colors)
         rebuilt.ko = earlier.ko
-        return self.read(rebuilt)
+        self.read(rebuilt, &ladders)
+        return ladders.caught
 
-    cdef void read_chain(self, const Board* board, Point head, uint8_t* marks) noexcept nogil:
+    cdef void read_chain(self, const Board* board, Point head, Ladders* ladders) noexcept nogil:
         """A chain in atari runs first. One with two liberties is attacked from either side."""
         cdef Board* line = &self.boards[1]
         cdef Point points[2]
@@ -105,10 +110,10 @@ cdef class LadderReader:
                 place_stone(line, points[side], attacker)
                 if self.chase(line):
                     caught = True
-                    marks[points[side]] |= CATCHES_WHITE if attacker == BLACK else CATCHES_BLACK
+                    add_point(&ladders.ataris[attacker], points[side])
         if caught:
             for _ in range(chain_size(board, head)):
-                marks[head] |= CAUGHT
+                add_point(&ladders.caught, head)
                 head = board.links[head].next
 
     cdef bint chase(self, Board* board) noexcept nogil:
@@ -149,7 +154,7 @@ cdef class LadderReader:
         return True
 
 
-cdef inline uint64_t reading_key(Hash hash, Point ko) noexcept nogil:
+cdef inline uint64_t cache_key(Hash hash, Point ko) noexcept nogil:
     return hash.low + ko
 
 

@@ -4,6 +4,7 @@ from libcpp.vector cimport vector
 
 from katacy.core.hashing cimport Hash
 from katacy.game.board cimport MAX_POINTS, Board, Color, Point, copy_board
+from katacy.game.point_set cimport PointSet, points_with_bits
 
 cdef enum:  # In the order of the enumerations in rules.py.
     SIMPLE_KO, POSITIONAL_KO, SITUATIONAL_KO
@@ -63,6 +64,7 @@ cdef struct Position:  # A board with all that the rules and the network need of
     uint8_t status
     bint button_available
     bint white_has_played
+    bint has_pass_events  # Whether any pass is among the events, here or in `past`.
     int turn  # Moves since the game began.
     int history  # How many of the last moves belong to this phase and alternate.
     int passes  # In a row, counting towards the end of the phase.
@@ -85,7 +87,7 @@ cdef struct Position:  # A board with all that the rules and the network need of
 cdef void begin_history(Position* position, Color player) noexcept nogil
 cdef void play_move(Position* position, Point move, bint prevent_cleanup) noexcept nogil
 cdef bint is_legal(const Position* position, Point move) noexcept nogil
-cdef int legal_moves(const Position* position, uint8_t* legal) noexcept nogil
+cdef void legal_moves(const Position* position, uint8_t* legal) noexcept nogil
 cdef Point ko_passed_for(const Position* position, Point move, Color player) noexcept nogil
 cdef bint pass_ends_phase(const Position* position) noexcept nogil
 cdef bint pass_ends_game(const Position* position) noexcept nogil
@@ -126,6 +128,11 @@ cdef inline void copy_position(Position* target, const Position* source) noexcep
         earlier = &source.earlier[age]
         memcpy(&target.earlier[age], earlier, <char*>&earlier.colors[end] - <char*>earlier)
     memcpy(target.events, source.events, source.event_count * sizeof(uint64_t))
+
+
+cdef inline PointSet marked_points(const Position* position, uint8_t marks) noexcept nogil:
+    """The points that have any of these bits of `Position.marks`."""
+    return points_with_bits(position.marks, position.board.end - position.board.stride, marks)
 
 
 cdef inline bint is_over(const Position* position) noexcept nogil:

@@ -24,6 +24,7 @@ from katacy.game.board cimport (
     can_place,
     chain_size,
     hash_after,
+    index_of,
     is_stone,
     is_suicide,
     ko_victim,
@@ -31,6 +32,9 @@ from katacy.game.board cimport (
     opponent,
     place_stone,
     point_at,
+)
+from katacy.game.point_set cimport (
+    PointSet, adjacent_to, difference, intersection, list_points, union_of,
 )
 
 
@@ -57,6 +61,7 @@ cdef void begin_history(Position* position, Color player) noexcept nogil:
     if position.rules.territory_scoring:
         position.white_bonus = stones[BLACK] + board.lost[BLACK] - stones[WHITE] - board.lost[WHITE]
     position.era = position.event_count = 0
+    position.has_pass_events = False
     begin_phase(position)
     record(position, situation_event(position, board.hash, player))
 
@@ -64,6 +69,7 @@ cdef void begin_history(Position* position, Color player) noexcept nogil:
 cdef void play_move(Position* position, Point move, bint prevent_cleanup) noexcept nogil:
     """Play for the player to move. The move may break a ko or suicide rule, but no other."""
     cdef bint phase_ends = False
+    cdef bint point_is_fresh = not position.marks[move] & EVER_PLAYED
     remember_move(position, move)
     if move == PASS:
         phase_ends = play_pass(position)
@@ -74,8 +80,11 @@ cdef void play_move(Position* position, Point move, bint prevent_cleanup) noexce
         end_phase(position, prevent_cleanup)
 
     cdef uint64_t situation = situation_event(position, position.board.hash, position.player)
-    if move != PASS and allows_cycles(position) and occurrences(position, situation) >= 2:
-        position.status = VOID
+    if move != PASS and allows_cycles(position):
+        # A stone that stays on a point never played before cannot repeat a situation.
+        if not point_is_fresh or position.board.colors[move] == EMPTY:
+            if occurrences(position, situation) >= 2:
+                position.status = VOID
     record(position, situation)
     mark_bans(position)
 
@@ -89,17 +98,30 @@ cdef bint is_legal(const Position* position, Point move) noexcept nogil:
     return can_place(&position.board, move, position.player, position.rules.suicide)
 
 
-cdef int legal_moves(const Position* position, uint8_t* legal) noexcept nogil:
-    """Fill `legal` with 0 or 1 for each move, in the order of `index_of`. Returns their sum."""
+cdef void legal_moves(const Position* position, uint8_t* legal) noexcept nogil:
+    """Fill `legal` with `is_legal` for each move, in the order of `index_of`."""
     cdef const Board* board = &position.board
-    cdef int x, y, count = 1
+    cdef const Color* row
+    cdef Point doubtful[MAX_AREA]
+    cdef Py_ssize_t x, y, index, width = board.width
     for y in range(board.height):
-        for x in range(board.width):
-            legal[0] = is_legal(position, point_at(board, x, y))
-            count += legal[0]
-            legal += 1
-    legal[0] = True
-    return count
+        row = &board.colors[point_at(board, 0, y)]
+        for x in range(width):
+            legal[y * width + x] = row[x] == EMPTY
+    legal[index_of(board, PASS)] = True
+
+    # Only a suicide, a ban or a ko block makes an exception to the rule that empty means legal.
+    cdef PointSet exceptions = enclosed_empty_points(board)
+    if position.ban_hash.low or position.block_hash.low:
+        exceptions = union_of(exceptions, marked_points(position, BANNED | KO_BLOCKED))
+    for index in range(list_points(exceptions, doubtful)):
+        legal[index_of(board, doubtful[index])] = is_legal(position, doubtful[index])
+
+
+cdef inline PointSet enclosed_empty_points(const Board* board) noexcept nogil:
+    """The empty points with no empty neighbour. Only there can a move be suicide or take a ko."""
+    cdef PointSet empty = board.points[<int>EMPTY]
+    return difference(empty, adjacent_to(empty, board.stride))
 
 
 cdef Point ko_passed_for(const Position* position, Point move, Color player) noexcept nogil:
@@ -269,6 +291,7 @@ cdef bint play_pass(Position* position) noexcept nogil:
     position.passes += 1
     if allows_cycles(position):
         record(position, pass_event(position))
+        position.has_pass_events = True
         position.era += 1
     return phase_ends
 
@@ -344,22 +367,33 @@ cdef void begin_phase(Position* position) noexcept nogil:
 
 
 cdef void mark_bans(Position* position) noexcept nogil:
+    """Mark as BANNED the points that a ko rule forbids to the player to move, and no others."""
     cdef const Board* board = &position.board
-    cdef int point
+    cdef Point points[MAX_AREA]
+    cdef PointSet candidates
+    cdef Point point
+    cdef int index
     if position.ban_hash.low:
         position.ban_hash = Hash(0, 0)
-        for point in range(board.end):
-            position.marks[point] &= ~BANNED
+        for index in range(list_points(marked_points(position, BANNED), points)):
+            position.marks[points[index]] &= ~BANNED
     if board.ko != NO_POINT:
         ban(position, board.ko)
     if position.phase != MAIN_PHASE:
-        for point in range(board.end):
+        # In cleanup, a player may take a given ko from a given position only once.
+        for index in range(list_points(enclosed_empty_points(board), points)):
+            point = points[index]
             if ko_victim(board, point, position.player) != NO_POINT:
                 if occurrences(position, ko_capture_event(position, point)):
                     ban(position, point)
     elif position.rules.ko != SIMPLE_KO:
-        for point in range(board.end):
-            if board.colors[point] == EMPTY and point != board.ko and repeats(position, point):
+        # A move can repeat a position only on a point that has held a stone, or by suicide.
+        candidates = intersection(marked_points(position, EVER_PLAYED), board.points[<int>EMPTY])
+        if position.rules.suicide:
+            candidates = union_of(candidates, enclosed_empty_points(board))
+        for index in range(list_points(candidates, points)):
+            point = points[index]
+            if point != board.ko and breaks_superko(position, point):
                 ban(position, point)
 
 
@@ -368,7 +402,7 @@ cdef inline void ban(Position* position, Point point) noexcept nogil:
     position.ban_hash = combine(position.ban_hash, ZOBRIST.ko[point])
 
 
-cdef inline bint repeats(const Position* position, Point point) noexcept nogil:
+cdef inline bint breaks_superko(const Position* position, Point point) noexcept nogil:
     """Whether an otherwise legal move on the empty `point` would break superko."""
     cdef const Board* board = &position.board
     cdef Color player = position.player
@@ -389,7 +423,9 @@ cdef inline bint allows_cycles(const Position* position) noexcept nogil:
 
 cdef inline bint pass_repeats(const Position* position) noexcept nogil:
     """Whether the player has passed from this situation before, where that ends the phase."""
-    return allows_cycles(position) and occurrences(position, pass_event(position)) > 0
+    if not position.has_pass_events or not allows_cycles(position):
+        return False
+    return occurrences(position, pass_event(position)) > 0
 
 
 cdef inline uint64_t situation_event(

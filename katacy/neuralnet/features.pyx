@@ -8,18 +8,20 @@ from libc.string cimport memset
 from katacy.core.hashing cimport Hash, fold, hash_to_int
 from katacy.game cimport position as rule
 from katacy.game.board cimport (
-    BLACK,
-    EMPTY,
+    MAX_AREA,
     MAX_POINTS,
     PASS,
     WHITE,
     Board,
     Color,
+    Point,
     liberties,
+    opponent,
     point_at,
 )
 from katacy.game.game cimport Game
-from katacy.game.ladders cimport CATCHES_BLACK, CATCHES_WHITE, CAUGHT, LadderReader
+from katacy.game.ladders cimport LadderReader, Ladders
+from katacy.game.point_set cimport PointSet, list_points, points_with_bits
 from katacy.game.position cimport Position
 from katacy.game.symmetry cimport Layout, layout_index, symmetric_layout
 from katacy.neuralnet.backend cimport GLOBALS, PLANES
@@ -96,7 +98,10 @@ cdef class Encoder:
         canvas.planes = planes
         memset(planes, 0, position.board.width * position.board.height * PLANES * sizeof(float))
         memset(globals, 0, GLOBALS * sizeof(float))
-        draw_board(&canvas, position, symmetry)
+        draw_board(&canvas, symmetry)
+        draw_stones(&canvas, position.player, STONES)
+        draw_stones(&canvas, opponent(position.player), STONES + 1)
+        draw_marks(&canvas, position)
 
         cdef float komi = own_komi(position, options)
         cdef bint would_win = False
@@ -129,42 +134,63 @@ cdef inline void draw(Canvas* canvas, int point, int plane) noexcept nogil:
     canvas.planes[canvas.offsets[point] + plane] = 1
 
 
-cdef inline void draw_pair(Canvas* canvas, int point, int plane, Color color) noexcept nogil:
-    if color != EMPTY:
-        draw(canvas, point, plane + (color != canvas.player))
+cdef void draw_points(Canvas* canvas, PointSet points, int plane) noexcept nogil:
+    cdef Point listed[MAX_AREA]
+    cdef int index
+    for index in range(list_points(points, listed)):
+        draw(canvas, listed[index], plane)
 
 
-cdef void draw_board(Canvas* canvas, const Position* position, int symmetry) noexcept nogil:
-    """Place each point under `symmetry`, and draw its stone, liberties and marks."""
+cdef void draw_colors(Canvas* canvas, const uint8_t* colors, int plane) noexcept nogil:
+    """Fill a pair of planes from the lowest two bits of an array indexed by Point."""
+    cdef int end = canvas.board.end - canvas.board.stride
+    draw_points(canvas, points_with_bits(colors, end, canvas.player), plane)
+    draw_points(canvas, points_with_bits(colors, end, opponent(canvas.player)), plane + 1)
+
+
+cdef void draw_board(Canvas* canvas, int symmetry) noexcept nogil:
+    """Work out where each point goes under `symmetry`, and fill the plane of the board itself."""
     cdef const Board* board = canvas.board
     cdef Layout layout = symmetric_layout(board.width, board.height, symmetry)
-    cdef int x, y, point
-    cdef uint8_t marks
+    cdef int x, y, offset
+    cdef int* row
     for y in range(board.height):
+        row = &canvas.offsets[point_at(board, 0, y)]
+        offset = layout_index(layout, 0, y) * PLANES
         for x in range(board.width):
-            point = point_at(board, x, y)
-            canvas.offsets[point] = layout_index(layout, x, y) * PLANES
-            draw(canvas, point, ON_BOARD)
-            if board.colors[point] != EMPTY:
-                draw_pair(canvas, point, STONES, board.colors[point])
-                if liberties(board, point) <= 3:
-                    draw(canvas, point, ONE_LIBERTY + liberties(board, point) - 1)
-            marks = position.marks[point]
-            if marks & rule.BANNED:
-                draw(canvas, point, KO_BAN)
-            if marks & rule.KO_BLOCKED:
-                draw(canvas, point, KO_BLOCK)
-            draw_pair(canvas, point, CLEANUP_STONES, marks & rule.CLEANUP_COLOR)
+            row[x] = offset
+            canvas.planes[offset + ON_BOARD] = 1
+            offset += layout.column_step * PLANES
+
+
+cdef void draw_stones(Canvas* canvas, Color color, int plane) noexcept nogil:
+    """Draw the stones of one colour, and mark those with up to three liberties."""
+    cdef Point stones[MAX_AREA]
+    cdef int index, liberty_count
+    for index in range(list_points(canvas.board.points[color], stones)):
+        draw(canvas, stones[index], plane)
+        liberty_count = liberties(canvas.board, stones[index])
+        if liberty_count <= 3:
+            draw(canvas, stones[index], ONE_LIBERTY + liberty_count - 1)
+
+
+cdef void draw_marks(Canvas* canvas, const Position* position) noexcept nogil:
+    """Draw the ko bans, the ko blocks, and the stones with which the second cleanup began."""
+    if position.ban_hash.low:
+        draw_points(canvas, rule.marked_points(position, rule.BANNED), KO_BAN)
+    if position.block_hash.low:
+        draw_points(canvas, rule.marked_points(position, rule.KO_BLOCKED), KO_BLOCK)
+    if position.phase == rule.SECOND_CLEANUP:
+        draw_colors(canvas, position.marks, CLEANUP_STONES)
 
 
 cdef int draw_areas(
     Canvas* canvas, const Position* position, const InputOptions* options
 ) noexcept nogil:
-    """Returns the margin on the board for the player to move."""
+    """Draw each player's area, and return the margin on the board for the player to move."""
     cdef Color area[MAX_POINTS]
-    cdef int point, white_margin = rule.count_board(position, options.area_flags, area)
-    for point in range(canvas.board.end):
-        draw_pair(canvas, point, AREAS, area[point])
+    cdef int white_margin = rule.count_board(position, options.area_flags, area)
+    draw_colors(canvas, area, AREAS)
     return white_margin if position.player == WHITE else -white_margin
 
 
@@ -186,26 +212,21 @@ cdef void draw_last_moves(
 
 
 cdef void draw_ladders(
-    Canvas* canvas, const Position* position, int history, LadderReader ladders
+    Canvas* canvas, const Position* position, int history, LadderReader reader
 ) noexcept nogil:
-    """A board from before the history that is shown repeats the oldest one within it."""
-    cdef const uint8_t* marks = ladders.read(canvas.board)
-    cdef int catches = CATCHES_WHITE if canvas.player == BLACK else CATCHES_BLACK
+    """Draw the moves that start a ladder, and the stones caught now and one and two moves ago.
+
+    Where less history is shown than that, the oldest board that is shown stands in.
+    """
+    cdef Ladders ladders
     cdef int age
-    draw_marked(canvas, marks, catches, LADDER_MOVE)
+    reader.read(canvas.board, &ladders)
+    draw_points(canvas, ladders.ataris[canvas.player], LADDER_MOVE)
+    cdef PointSet caught = ladders.caught
     for age in range(3):
         if 0 < age <= history:
-            marks = ladders.read_earlier(canvas.board, rule.earlier_board(position, age))
-        draw_marked(canvas, marks, CAUGHT, LADDERED + age)
-
-
-cdef inline void draw_marked(
-    Canvas* canvas, const uint8_t* marks, int mark, int plane
-) noexcept nogil:
-    cdef int point
-    for point in range(canvas.board.end):
-        if marks[point] & mark:
-            draw(canvas, point, plane)
+            caught = reader.caught_earlier(canvas.board, rule.earlier_board(position, age))
+        draw_points(canvas, caught, LADDERED + age)
 
 
 cdef void fill_rules(const Position* position, float* globals) noexcept nogil:
