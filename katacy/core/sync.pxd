@@ -42,11 +42,14 @@ cdef extern from * namespace "katacy" nogil:
             std::memcpy(plain, &value, sizeof(T));
             (words[I].store(plain[I], std::memory_order_release), ...);
         }
-        template <size_t... I> T load(std::index_sequence<I...>) const {
-            uint32_t plain[] = {words[I].load(std::memory_order_acquire)...};
-            T value;
-            std::memcpy(&value, plain, sizeof(T));
-            return value;
+        // Each word goes straight to its place. A wide copy of words that were just stored one by
+        // one would stall until those stores had completed.
+        template <size_t I> void load_word(T* target) const {
+            uint32_t word = words[I].load(std::memory_order_acquire);
+            std::memcpy(reinterpret_cast<char*>(target) + 4 * I, &word, 4);
+        }
+        template <size_t... I> void load(T* target, std::index_sequence<I...>) const {
+            (load_word<I>(target), ...);
         }
         void write(const T& fresh) {
             unsigned before = version.load(std::memory_order_relaxed);
@@ -54,13 +57,17 @@ cdef extern from * namespace "katacy" nogil:
             store(fresh, Words());
             version.store(before + 2, std::memory_order_release);
         }
-        T read() const {
+        void read_into(T* target) const {
             for (int tries = 0;; relax(++tries)) {
                 unsigned before = version.load(std::memory_order_acquire);
-                T copy = load(Words());
-                if (before % 2 == 0 && version.load(std::memory_order_relaxed) == before)
-                    return copy;
+                load(target, Words());
+                if (before % 2 == 0 && version.load(std::memory_order_relaxed) == before) return;
             }
+        }
+        T read() const {
+            T copy;
+            read_into(&copy);
+            return copy;
         }
     };
 
@@ -88,6 +95,7 @@ cdef extern from * namespace "katacy" nogil:
     cdef cppclass Published[T]:  # A sequence lock: one writer at a time, and readers never write.
         void write(const T& fresh)
         T read() const
+        void read_into(T* target) const
 
     cdef cppclass Monitor:  # A mutex whose holder can sleep until woken, perhaps for no reason.
         void lock()

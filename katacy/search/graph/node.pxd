@@ -84,7 +84,7 @@ cdef inline double read_children(const Node* node, Child* children) noexcept nog
     cdef int i
     for i in range(node.edge_count):
         edge, child = &node.edges[i], &children[i]
-        child.stats = edge.child.stats.read()
+        edge.child.stats.read_into(&child.stats)
         child.in_flight = edge.child.in_flight.load(memory_order_relaxed)
         child.move, child.visits, child.prior = edge.move, edge.visits, unpack_prior(edge.prior)
         child.weight = child.stats.weight
@@ -92,6 +92,11 @@ cdef inline double read_children(const Node* node, Child* children) noexcept nog
             child.weight = child.weight * child.visits / max(child.stats.visits, <uint32_t>1)
         total += child.weight
     return total
+
+
+cdef inline uint32_t pack_untried(Point move, uint16_t prior) noexcept nogil:
+    """An item of `Node.untried`. Items compare as their priors do."""
+    return <uint32_t>prior << 16 | move
 
 
 cdef inline Point untried_move(const Node* node, int index) noexcept nogil:
@@ -104,7 +109,7 @@ cdef inline uint16_t untried_prior(const Node* node, int index) noexcept nogil:
 
 cdef inline void offer_move(Node* node, Point move, uint16_t prior) noexcept nogil:
     """Add an untried move. If the window is full, the worst one is left out."""
-    cdef uint32_t item = <uint32_t>prior << 16 | move
+    cdef uint32_t item = pack_untried(move, prior)
     cdef int at = node.untried_count
     if at < WINDOW:
         node.untried_count += 1
