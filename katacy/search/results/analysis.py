@@ -11,7 +11,13 @@ from katacy.neuralnet.evaluation import Evaluation
 
 @dataclass(frozen=True)
 class Values:
-    """The weighted means over the playouts through one position."""
+    """The weighted means over the playouts through one position.
+
+    `weight` is the playouts' total weight, which differs from `visits` under `useUncertainty`.
+    `utility` is what the search maximises: a mix of the result and the score. `no_result` is the
+    chance of a void game, and `lead` is the change of komi, in points, that would make the game
+    even.
+    """
 
     visits: int
     weight: float
@@ -31,6 +37,7 @@ class MoveAnalysis:
     move: Vertex
     values: Values
     edge_visits: int
+    """The playouts that took this move. `values.visits` also counts those by transposition."""
     edge_weight: float
     prior: float
     lcb: float
@@ -41,10 +48,12 @@ class MoveAnalysis:
     pv: tuple[Vertex, ...]
     """The principal variation, starting with `move`."""
     pv_visits: tuple[int, ...]
+    """The visits of the position after each move of `pv`."""
     pv_edge_visits: tuple[int, ...]
+    """The visits of each move of `pv` itself."""
     human_prior: float | None = None
     symmetry_of: Vertex = None
-    """The searched move that these figures are mirrored from, if they are."""
+    """If this move was not searched, the symmetric move whose figures it repeats."""
     ownership: NDArray[np.float32] | None = None
     ownership_stdev: NDArray[np.float32] | None = None
 
@@ -58,7 +67,10 @@ class Analysis:
     raw: Values
     """The network's own opinion of the root."""
     raw_winrate_error: float
-    """On a scale from -1 to 1. This and the next two are -1 for a network without them."""
+    """The error that the network expects in its own value, on a scale from -1 to 1.
+
+    This and the next two are -1 for a network that does not predict them.
+    """
     raw_score_error: float
     raw_variance_time: float
     policy: NDArray[np.float32]
@@ -66,7 +78,7 @@ class Analysis:
     pass_policy: float
     moves: tuple[MoveAnalysis, ...]
     playouts: int
-    """The visits that this search added to those it inherited."""
+    """The visits that this search added to those reused from earlier searches."""
     human: Evaluation | None = None
     """The human-style network's opinion of the root. Unlike the rest, its values are White's."""
     ownership: NDArray[np.float32] | None = None

@@ -10,24 +10,32 @@ PV = tuple[tuple[Vertex, int, int], ...]
 
 
 class EdgeInfo(NamedTuple):
+    """One move with at least one visit."""
+
     move: Vertex
     values: Values
+    """Those of the node after the move, which transpositions may have visited too."""
     visits: int
-    """This and `weight` are the edge's."""
+    """The playouts that took this move."""
     weight: float
+    """The share of the node's weight that came through this move."""
     prior: float
     utility: float
-    """With the root's bonus for the move."""
+    """`values.utility`, plus the root's bonus for the move."""
     margin: float
-    """From `utility` down to its lower confidence bound."""
+    """How far the lower confidence bound lies below `utility`."""
     pv: PV
 
 
 class NodeInfo(NamedTuple):
+    """A position with at least one visit."""
+
     values: Values
+    """The means over all playouts through it."""
     own: Values
+    """The network's evaluation of this position alone."""
     exploration: float
-    """The factor on the priors in selection."""
+    """The c of PUCT's score Q + c * P / (1 + W). It includes the root of the node's weight."""
     first_play: float
-    """The utility presumed for a move that has no visit."""
+    """First-play urgency: the utility assumed for a move that has no visit."""
     edges: tuple[EdgeInfo, ...]

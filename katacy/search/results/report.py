@@ -14,7 +14,7 @@ from katacy.game.vertex import Vertex
 from katacy.search.playout.context import SearchContext
 from katacy.search.points import images, index_of, move_at
 from katacy.search.results.analysis import Analysis, MoveAnalysis, Values
-from katacy.search.results.choice import earned_weights, selection_values, without_least
+from katacy.search.results.choice import earned_weights, selection_values, prune_low_weights
 from katacy.search.results.human_policy import with_human_choice
 from katacy.search.results.node_info import PV, EdgeInfo, NodeInfo
 from katacy.search.results.snapshot import read_node, read_ownership
@@ -25,6 +25,8 @@ Map = NDArray[np.float32]
 
 @dataclass(frozen=True)
 class Reporter:
+    """Reads one search's results. `inherited_visits` are those that its root had at the start."""
+
     context: SearchContext
     root: Root
     settings: Settings
@@ -38,6 +40,11 @@ class Reporter:
         ownership: bool,
         moves_ownership: bool,
     ) -> Analysis:
+        """The results so far. The root must have been evaluated.
+
+        Unvisited moves fill the list up to `min_moves`. `ownership` asks for the root's map, and
+        `moves_ownership` for a map after each move.
+        """
         node = read_node(self.context, pv_length, [])
         assert node is not None
         weights = earned_weights(node, self.root, self.settings)
@@ -51,14 +58,14 @@ class Reporter:
         evaluation = self.root.evaluation
         return Analysis(
             player=self.root.game.player,
-            root=_root_values(node, without_least(weights, self.settings)),
+            root=_reweighted_root_values(node, prune_low_weights(weights, self.settings)),
             raw=node.own,
             raw_winrate_error=evaluation.shortterm_value_error,
             raw_score_error=evaluation.shortterm_score_error,
             raw_variance_time=evaluation.variance_time,
             policy=evaluation.policy,
             pass_policy=evaluation.pass_policy,
-            moves=tuple(islice(self._with_twins(moves, moves_ownership), max_moves)),
+            moves=tuple(islice(self._with_symmetric_moves(moves, moves_ownership), max_moves)),
             playouts=node.values.visits - self.inherited_visits,
             human=self.root.human,
             ownership=mean,
@@ -67,6 +74,7 @@ class Reporter:
 
     def _describe(self, edge: EdgeInfo, selection_value: float) -> MoveAnalysis:
         pv, visits, edge_visits = zip(*self._within_phase(edge.pv), strict=True)
+        # Utility spans 2 * max_utility, and the win rate spans 1.
         winrate_per_utility = self.settings["winLossUtilityFactor"] / (2 * self._max_utility)
         return MoveAnalysis(
             move=edge.move,
@@ -104,11 +112,12 @@ class Reporter:
 
     @property
     def _max_utility(self) -> float:
+        """The utility of a certain win by an endless margin."""
         kinds = ("winLoss", "staticScore", "dynamicScore")
         return max(math.fsum(self.settings[f"{kind}UtilityFactor"] for kind in kinds), 1e-20)
 
     def _untried(self, node: NodeInfo) -> Iterator[MoveAnalysis]:
-        """The moves without visits, the likeliest first, at the value that selection presumes."""
+        """The moves without visits, the likeliest first, valued at the first-play urgency."""
         tried = {edge.move for edge in node.edges}
         winrate = node.values.winrate + (node.first_play - node.values.utility) / 2
         values = replace(node.values, visits=0, weight=0.0, utility=node.first_play)
@@ -122,13 +131,16 @@ class Reporter:
                 yield self._describe(edge, 0.0)
 
     def _ownership(self, line: list[Vertex]) -> tuple[Map, Map]:
+        """The mean ownership after `line`, for the root's player, and its standard deviation."""
         mean, stdev = read_ownership(self.context, self.root.evaluation.white_ownership, line)
         return mean * np.float32(self.root.sign), stdev
 
-    def _with_twins(self, moves: list[MoveAnalysis], ownership: bool) -> Iterator[MoveAnalysis]:
-        """Each move, followed by the symmetric ones that it stands for."""
+    def _with_symmetric_moves(
+        self, moves: list[MoveAnalysis], ownership: bool
+    ) -> Iterator[MoveAnalysis]:
+        """Each move, followed by the equivalent ones that `rootSymmetryPruning` left out."""
         game = self.root.game
-        turns = [images(game, symmetry) for symmetry in self.root.symmetries if symmetry]
+        symmetries = [images(game, symmetry) for symmetry in self.root.symmetries if symmetry != 0]
         avoided = self.root.avoid_until.get(game.player)
         shown = {index_of(game, move.move) for move in moves}
         for move in moves:
@@ -136,20 +148,21 @@ class Reporter:
                 mean, stdev = self._ownership([move.move])
                 move = replace(move, ownership=mean, ownership_stdev=stdev)
             yield move
-            for image in turns:
-                twin = int(image[index_of(game, move.move)])
-                if twin not in shown and (avoided is None or not avoided[twin]):
-                    shown.add(twin)
-                    yield self._turned(move, image)
+            for image in symmetries:
+                symmetric = int(image[index_of(game, move.move)])
+                if symmetric not in shown and (avoided is None or not avoided[symmetric]):
+                    shown.add(symmetric)
+                    yield self._symmetric_move(move, image)
 
-    def _turned(self, move: MoveAnalysis, image: NDArray[np.intp]) -> MoveAnalysis:
+    def _symmetric_move(self, move: MoveAnalysis, image: NDArray[np.intp]) -> MoveAnalysis:
+        """The same analysis under a symmetry. `image` maps each policy index to its new one."""
         game = self.root.game
         pv = tuple(move_at(game, image[index_of(game, step)]) for step in move.pv)
 
-        def turn(values: Map | None) -> Map | None:
-            return (
-                None if values is None else values.take(image[:-1].argsort()).reshape(values.shape)
-            )
+        def transform(values: Map | None) -> Map | None:
+            if values is None:
+                return None
+            return values.take(image[:-1].argsort()).reshape(values.shape)
 
         return replace(
             move,
@@ -157,13 +170,13 @@ class Reporter:
             pv=pv,
             human_prior=self._human_prior(pv[0]),
             symmetry_of=move.move,
-            ownership=turn(move.ownership),
-            ownership_stdev=turn(move.ownership_stdev),
+            ownership=transform(move.ownership),
+            ownership_stdev=transform(move.ownership_stdev),
         )
 
 
-def _root_values(node: NodeInfo, weights: list[float]) -> Values:
-    """The root's means with the moves weighted as in the choice, so that idle tries count less."""
+def _reweighted_root_values(node: NodeInfo, weights: list[float]) -> Values:
+    """The root's means with its moves at these weights, so that mere exploration counts less."""
     parts = [node.own, *(edge.values for edge in node.edges)]
     rows = [
         (v.utility, v.winrate, v.no_result, v.lead, v.score, v.score**2 + v.score_stdev**2)

@@ -18,7 +18,8 @@ from katacy.search.results.node_info import EdgeInfo, NodeInfo
 
 
 def read_node(SearchContext search not None, int pv_length, vertices):
-    """The node that `vertices` lead to, if it has a visit, and its moves with their variations."""
+    """The NodeInfo of the node that `vertices` lead to from the root, or None if it has no visit.
+    """
     cdef vector[int] moves = [search.game.point_of(vertex) for vertex in vertices]
     cdef Node* node
     with nogil:
@@ -33,7 +34,7 @@ def read_node(SearchContext search not None, int pv_length, vertices):
 def read_ownership(SearchContext search not None, root_map, vertices):
     """White's mean ownership and its deviation over the subtree that `vertices` lead to.
 
-    `root_map` is the network's for the root, and stands in where nodes have none.
+    `root_map` is the network's ownership at the root. It stands in for nodes that store none.
     """
     cdef int area = root_map.size
     cdef vector[float] sums = vector[float](2 * area)
@@ -56,6 +57,7 @@ def read_ownership(SearchContext search not None, root_map, vertices):
 
 
 cdef Node* node_after(Node* node, const vector[int]& moves) noexcept nogil:
+    """The node that `moves` lead to from `node`, or NULL if the graph does not reach that far."""
     cdef int index
     for index in range(<int>moves.size()):
         node = child_after(node, moves[index]) if node else NULL
@@ -71,6 +73,7 @@ cdef Node* child_after(Node* node, int move) noexcept nogil:
 
 
 cdef int copy_children(Node* node, Child* children) noexcept nogil:
+    """Copy a node's children under its lock, and return their number."""
     node.lock.lock()
     read_children(node, children)
     cdef int count = node.edge_count
@@ -79,7 +82,7 @@ cdef int copy_children(Node* node, Child* children) noexcept nogil:
 
 
 cdef object node_info_of(SearchContext search, Node* root, int pv_length):
-    """The urgencies and bonuses in it hold only for the search's own root."""
+    """Read a node. Its first-play urgency and its moves' bonuses are right only for the root."""
     cdef const PlayoutContext* context = &search.context
     cdef vector[Child] children = vector[Child](MAX_MOVES), scratch = vector[Child](MAX_MOVES)
     cdef float sign = white_sign(root)
@@ -105,7 +108,7 @@ cdef object node_info_of(SearchContext search, Node* root, int pv_length):
             prior=child.prior,
             utility=sign * utility_with_bonus(context, &child.stats, bonus),
             margin=confidence_margin(context, &child),
-            pv=variation(search, root, child, pv_length, scratch.data()),
+            pv=principal_variation(search, root, child, pv_length, scratch.data()),
         ))
     exploration = exploration_scale(&context.params, &stats, total_weight)
     return NodeInfo(
@@ -114,6 +117,8 @@ cdef object node_info_of(SearchContext search, Node* root, int pv_length):
 
 
 cdef object values_of(const Stats* stats, float sign):
+    """Convert White's statistics to those of the player with this sign: 1 for White, -1 for Black.
+    """
     return Values(
         visits=stats.visits,
         weight=stats.weight,
@@ -129,34 +134,44 @@ cdef object values_of(const Stats* stats, float sign):
 cdef double confidence_margin(const PlayoutContext* context, const Child* child) noexcept nogil:
     """How far a move's lower confidence bound lies below its utility.
 
-    One imagined playout of the largest variance, whose weight soon fades, keeps a few playouts
-    that agree from looking certain.
+    For playouts of weights w, the margin is `lcbStdevs` standard errors of their weighted mean:
+
+        lcbStdevs * sqrt(variance * sum(w ** 2)) / sum(w)
+
+    So that a few playouts that agree do not look certain, one more is assumed, with the largest
+    possible variance. Its weight is sum(w) / n ** 3, where n = sum(w) ** 2 / sum(w ** 2) is the
+    effective number of playouts, so it soon stops mattering.
     """
     cdef const Stats* stats = &child.stats
-    cdef double widest = context.max_utility, weight = child.weight
+    cdef double max_utility = context.max_utility, weight = child.weight
     if weight <= 0:
-        return 2 * widest * context.params.lcbStdevs
+        return 2 * max_utility * context.params.lcbStdevs
     cdef double squares = stats.weight_squared * weight / stats.weight
-    cdef double imagined = weight / pow(weight * weight / squares, 3)
+    cdef double prior_weight = weight / pow(weight * weight / squares, 3)
     cdef double variance = max(stats.utility_squared - <double>stats.utility * stats.utility, 1e-8)
-    variance += widest * widest * imagined / (weight + imagined)
+    variance += max_utility * max_utility * prior_weight / (weight + prior_weight)
     return (
-        context.params.lcbStdevs * sqrt(variance * (squares + imagined * imagined))
-        / (weight + imagined)
+        context.params.lcbStdevs * sqrt(variance * (squares + prior_weight * prior_weight))
+        / (weight + prior_weight)
     )
 
 
-cdef int best_reply(
+cdef int best_child(
     const PlayoutContext* context, const Child* children, int count, float sign
 ) noexcept nogil:
-    """The index of the move that would be played below the root, or -1."""
+    """The index of the move that continues a principal variation, or -1 if none has weight.
+
+    It has the most weight or, under `useLcbForSelection`, the best lower confidence bound.
+    """
     cdef int best = -1, i
     cdef double most = 0, bound, best_bound = -1e30
     for i in range(count):
         if children[i].weight > most:
             best, most = i, children[i].weight
+    if not context.params.useLcbForSelection:
+        return best
     cdef double enough = context.params.minVisitPropForLCB * most
-    for i in range(count if context.params.useLcbForSelection else 0):
+    for i in range(count):
         if children[i].weight > 0 and children[i].weight >= enough:
             bound = sign * children[i].stats.utility - confidence_margin(context, &children[i])
             if bound > best_bound:
@@ -164,14 +179,17 @@ cdef int best_reply(
     return best
 
 
-cdef tuple variation(SearchContext search, Node* node, Child step, int length, Child* children):
-    """The move, node visits and edge visits of each step of the best line that begins so."""
+cdef tuple principal_variation(SearchContext search, Node* node, Child step, int length, Child* children):
+    """The move, node visits and edge visits of each step of the best line that starts with `step`.
+
+    `children` is scratch space for one node's children.
+    """
     cdef int index
     line = []
     while True:
         line.append((search.game.vertex_of(step.move), step.stats.visits, step.visits))
         node = child_after(node, step.move)
-        index = best_reply(&search.context, children, copy_children(node, children), white_sign(node))
+        index = best_child(&search.context, children, copy_children(node, children), white_sign(node))
         if index < 0 or len(line) >= length:
             return tuple(line)
         step = children[index]
@@ -180,9 +198,12 @@ cdef tuple variation(SearchContext search, Node* node, Child step, int length, C
 cdef double add_ownership(
     Node* node, double share, double least_share, float* sums, int area, bint uses_own_map
 ) noexcept nogil:
-    """Add `share` of a subtree's maps and their squares to `sums`; return the share with no map.
+    """Add `share` of a subtree's ownership to `sums`, and return the part for which it has no map.
 
-    Moves count by the square of their weight. The walk ends where shares fall below `least_share`.
+    `sums` holds `area` sums of ownership, and then as many of its square. A node keeps the part of
+    its share that its own evaluation has of its weight. It divides the rest among its moves by the
+    squares of their weights, which favours the main lines. Below `least_share` it keeps everything,
+    which bounds the work.
     """
     cdef double total = 0, squares = 0, weight, part, rest = share
     cdef int i
@@ -196,22 +217,25 @@ cdef double add_ownership(
         weight = edge_weight(node, i, &edge)
         total += weight
         squares += weight * weight
-    for i in range(count if total > 0 else 0):
+    if total <= 0:
+        count = 0
+    for i in range(count):
         weight = edge_weight(node, i, &edge)
         part = min(share * total / (total + own_weight) * weight * weight / squares, rest)
         if part >= least_share / 100:
             rest -= part - add_ownership(edge.child, part, least_share, sums, area, True)
     if own_map == NULL:
         return rest
-    cdef float first = rest / 127, second = rest / (127 * 127)
+    # Nodes store ownership in 8 bits, with 127 for 1.
+    cdef float scale = rest / 127, square_scale = rest / (127 * 127)
     for i in range(area):
-        sums[i] += first * own_map[i]
-        sums[area + i] += second * (own_map[i] * own_map[i])
+        sums[i] += scale * own_map[i]
+        sums[area + i] += square_scale * (own_map[i] * own_map[i])
     return 0
 
 
 cdef double edge_weight(Node* node, int index, Edge* edge) noexcept nogil:
-    """Copy an edge, and return its weight."""
+    """Copy an edge, and return its weight: its child's, times its share of the child's visits."""
     node.lock.lock()
     edge[0] = node.edges[index]
     node.lock.unlock()

@@ -1,4 +1,4 @@
-"""Noticing an opponent who mirrors our moves. The search's answer is in mirror.pxd."""
+"""Noticing an opponent who mirrors our moves. The playouts' part is in playout/anti_mirror.pxd."""
 
 from itertools import pairwise
 
@@ -8,12 +8,17 @@ from katacy.game.game import Game
 from katacy.search.points import Floats, beside, chains
 
 CENTER_POINTS = 8.0
-"""What we would give for the centre, which no move can mirror, or for capturing it."""
+"""The bonus in points for capturing the centre, the one point at which no move can be mirrored."""
 
 
 def is_mirroring(game: Game) -> bool:
-    """Whether the opponent has mirrored the last move, many recent ones and most of all."""
-    moves, player, right, bottom = game.moves, game.player, game.width - 1, game.height - 1
+    """Whether the opponent is answering our moves at the point opposite through the centre.
+
+    They must have mirrored our last move, at least seven more than half of all our moves, and 45%
+    of the recent ones, where each move counts 0.75 times as much as the next.
+    """
+    moves, player = game.moves, game.player
+    right, bottom = game.width - 1, game.height - 1
     answers = (  # The latest first.
         ours.vertex is not None
         and theirs.vertex == (right - ours.vertex[0], bottom - ours.vertex[1])
@@ -29,7 +34,11 @@ def is_mirroring(game: Game) -> bool:
 
 
 def center_bonus(game: Game) -> Floats:
-    """Points, in policy order, for taking the centre or a liberty of the opponent's chain there."""
+    """A bonus in points for each move, in policy order, that helps to end the mirroring.
+
+    Playing at the centre earns a little. If the opponent holds it, filling a liberty of that chain
+    earns more, the fewer liberties it has.
+    """
     stones = game.stones()
     bonus = np.zeros(stones.shape)
     center = game.height // 2, game.width // 2

@@ -1,4 +1,4 @@
-"""Good manners at the root when little is left to play. None of them gives up a point."""
+"""Preferences at the root that end a game tidily: no needless moves, and no early pass."""
 
 import numpy as np
 
@@ -13,17 +13,22 @@ SETTLED = 0.95
 
 
 def counts_area(game: Game) -> bool:
-    """Whether a stone in one's own territory costs nothing, and passes would end the game."""
+    """Whether a stone in one's own territory costs nothing, and two passes would end the game.
+
+    That holds under area scoring, and in the last cleanup phase of territory scoring.
+    """
     return game.rules.scoring == Scoring.AREA or game.phase == 2
 
 
 def button_remains(game: Game) -> bool:
+    """Whether the next pass would take the button, worth half a point, as nobody has passed yet."""
     return game.rules.button and all(move.vertex is not None for move in game.moves)
 
 
 def opponent_passes(game: Game) -> int:
-    """How many times running the opponent has just passed, up to four."""
+    """On how many turns in a row the opponent has just passed, up to four."""
     count = 0
+    # Every other move, from the last one back.
     for move in game.moves[:-8:-2]:
         if move.vertex is not None or move.player == game.player:
             break
@@ -32,32 +37,50 @@ def opponent_passes(game: Game) -> int:
 
 
 def useless_moves(game: Game) -> Mask:
-    """In policy order: once the opponent has passed four times, the pass-alive areas."""
+    """The moves that `rootPruneUselessMoves` leaves out, in policy order.
+
+    Once the opponent has passed four times in a row, these are both players' pass-alive areas.
+    """
     if opponent_passes(game) < 4:
         return np.zeros(game.width * game.height + 1, bool)
     return np.append(game.pass_alive_area() != 0, False)
 
 
 def ending_bonus(game: Game, ownership: Floats) -> Floats:
-    """From -1 to 0, in policy order: against idle moves in settled territory, and early passes.
+    """Each move's bonus from -1 to 0, in policy order, in units of `rootEndingBonusPoints`.
 
-    `ownership` is for the player to move. Captures, cleanup and connections are never idle, and
-    nor is any move during a ko.
+    `ownership` is for the player to move. A move in either player's settled territory gets
+
+        -(|ownership| - SETTLED) / (1 - SETTLED)
+
+    Exempt are moves in our own territory that touch an opposing stone or connect a chain that is
+    not yet safe, captures when area counts, and all moves during a ko. A pass gets -2/3 under
+    territory scoring, so that dame are filled first, and -1/2 while the button remains.
     """
     stones, opponent = game.stones(), game.player.opponent
-    penalty = np.maximum(abs(ownership) - SETTLED, 0) / (1 - SETTLED) * (stones == 0)
+    penalty = np.maximum(abs(ownership) - SETTLED, 0) / (1 - SETTLED)
+    penalty[stones != 0] = 0
     if penalty.any() and _ko_is_open(game):
         penalty[:] = 0
     if penalty.any():
         penalty[(ownership > 0) & (beside(stones == opponent) | _connections(game))] = 0
         if counts_area(game):
             penalty[last_liberties(stones, opponent)] = 0
-    for_pass = 0.5 * button_remains(game) if counts_area(game) else 2 / 3
-    return -np.append(penalty, for_pass)
+    if not counts_area(game):
+        pass_penalty = 2 / 3
+    elif button_remains(game):
+        pass_penalty = 0.5
+    else:
+        pass_penalty = 0.0
+    return -np.append(penalty, pass_penalty)
 
 
 def has_dame_left(game: Game, ownership: Floats, edges: tuple[EdgeInfo, ...]) -> bool:
-    """Under territory scoring: whether a move outside the opponent's land is as good as a pass."""
+    """Under territory scoring, whether some move that may fill a dame is about as good as a pass.
+
+    The move must not lie deep in the opponent's territory, and must have been searched enough for
+    its values to be trusted.
+    """
     passing = next((edge for edge in edges if edge.move is None and edge.weight), None)
     if passing is None or game.rules.scoring == Scoring.AREA or game.phase > 0:
         return False
@@ -74,7 +97,7 @@ def has_dame_left(game: Game, ownership: Floats, edges: tuple[EdgeInfo, ...]) ->
 
 
 def _ko_is_open(game: Game) -> bool:
-    """Whether the rules forbid a capture."""
+    """Whether some capture is illegal now, which means that a ko has just been taken."""
     captures = np.argwhere(last_liberties(game.stones(), game.player.opponent)).tolist()
     return not all(game.is_legal((x, y)) for y, x in captures)
 
