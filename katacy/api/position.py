@@ -18,8 +18,9 @@ from katacy.dataio.sgf_syntax import parse_sgf
 from katacy.game.diagram import draw_board
 from katacy.game.game import Game
 from katacy.game.handicap import handicap_start
+from katacy.game.legal_move import play_legal
 from katacy.game.rules import Rules, checked_rules, parse_rules
-from katacy.game.vertex import Color, Move, Vertex, format_vertex, parse_color
+from katacy.game.vertex import Color, Move, format_vertex, parse_color
 from katacy.neuralnet.features import Encoder
 
 
@@ -213,14 +214,6 @@ def noticed(record: Record) -> Record:
     for notice in record.notices_for(record.usual_rules()):
         warnings.warn(notice, stacklevel=3)
     return record
-
-
-def play_legal(game: Game, vertex: Vertex) -> None:
-    """Play for the player to move, or raise KatacyError with the reason."""
-    if vertex is not None and not game.is_legal(vertex):
-        cause = "is on a stone" if game.stones()[vertex[::-1]] else "breaks the ko or suicide rule"
-        raise KatacyError(f"{format_vertex(vertex, game.height)} {cause}: choose another move")
-    game.play(game.player, vertex)
 
 
 def _played(

@@ -24,7 +24,7 @@ from katacy.game.handicap import handicap_start
 from katacy.game.rules import MAX_KOMI, checked_rules, parse_rules
 from katacy.game.vertex import MAX_SIDE, MIN_SIDE, Color, parse_color
 from katacy.play.bot import Bot
-from katacy.protocols.terminal.table import Table
+from katacy.protocols.terminal.session import TerminalSession
 from katacy.search.limits import is_limited
 
 _SECONDS = 1.0
@@ -46,7 +46,7 @@ def run(arguments: list[str]) -> None:
     model = chosen_network(flags.model, settings)
     evaluator = Models.load(model, flags.human_model, quiet).evaluator
     game = as_configured(game, settings, evaluator.backend.info)
-    table = Table(game, user, Bot(evaluator), settings, record)
+    session = TerminalSession(game, user, Bot(evaluator), settings, record)
     if isinstance(sys.stdin, io.TextIOWrapper):
         sys.stdin.reconfigure(errors="replace")
     if sys.stdin.isatty():
@@ -54,9 +54,9 @@ def run(arguments: list[str]) -> None:
             import readline  # noqa: F401  Importing it gives the prompt line editing.
     interrupt_on_sigterm()
     try:
-        table.play()
+        session.play()
     finally:
-        table.keep()
+        session.keep()
 
 
 def _parser() -> FlagParser:

@@ -13,23 +13,24 @@ _BLACK, _WHITE, _LINES, _LAST, _HINT = (f"\x1b[38;5;{n}m" for n in (16, 231, 94,
 
 
 def wants_color() -> bool:
-    """Windows's old console would print the codes, so there it takes Windows Terminal."""
+    """Whether to print colour codes. On Windows, only Windows Terminal is trusted with them."""
     can = sys.platform != "win32" or "WT_SESSION" in os.environ
     refused = os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb"
     return can and sys.stdout.isatty() and not refused
 
 
 def draw(game: Game, hints: Mapping[Vertex, str], *, color: bool) -> str:
-    """The last move stands in brackets. Without colour, Black is X and White is O."""
+    """The board as text, with the last move in brackets and each hint's letter on its point.
+
+    Without colour, Black is X and White is O.
+    """
 
     def paint(code: str, text: str) -> str:
-        return code * color + text
+        return code + text if color else text
 
     signs = ("·", "●", "●") if color else ".XO"
-    stars, last = (
-        star_points(game.width, game.height),
-        game.moves[-1].vertex if game.moves else None,
-    )
+    stars = star_points(game.width, game.height)
+    last = game.moves[-1].vertex if game.moves else None
     letters = paint(_LINES, f"    {' '.join(COLUMN_LETTERS[: game.width])}    ")
     lines = [letters]
     for y, row in enumerate(game.stones().tolist()):

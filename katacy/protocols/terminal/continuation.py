@@ -1,4 +1,4 @@
-"""A loaded record with the moves played since, so that saving loses nothing of it."""
+"""Adds the moves played since to a loaded record, keeping its comments and variations."""
 
 from collections.abc import Mapping
 from itertools import pairwise, takewhile
@@ -13,20 +13,25 @@ _REWRITTEN = ("FF", "AP", "KM", "RU", NO_CLEANUP)
 
 
 class Continuation:
-    """`loaded` is the record's game. Moves that are taken back stay as a variation."""
+    """A record that is being played on from. `loaded` is its game as it was read.
+
+    Moves of the record that the user takes back are kept as a variation.
+    """
 
     def __init__(self, record: Record, loaded: Game) -> None:
         self._root, self._loaded = record.root, loaded.moves
 
     def sgf(self, game: Game, names: Mapping[str, str], result: str | None) -> str:
-        """`names` are for players whom the record does not name."""
+        """The record with `game` as its main line. `names` fill in players that it lacks."""
         pairs = zip(self._loaded, game.moves, strict=False)
         same = len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
         undone = len(self._loaded) - same
         nodes, fresh = _with_moves_apart(self._root), list(game_tree(game).main_line())
         root = nodes[0]
         has_setup = any(name in node.properties for node in nodes for name in _SETUP)
-        for name in _REWRITTEN + ("AB",) * (not has_setup):  # HA may only imply the stones.
+        # A record may imply its handicap stones by HA alone. They are then written out.
+        rewritten = _REWRITTEN if has_setup else (*_REWRITTEN, "AB")
+        for name in rewritten:
             root.set(name, *fresh[0].properties.get(name, ()))
         for name, text in names.items():
             if not root.get(name):
@@ -45,7 +50,7 @@ class Continuation:
 
 
 def _with_moves_apart(root: Node) -> list[Node]:
-    """The main line of a copy, in which the game can fork before any move."""
+    """Copy the main line with each move in its own node, so that it can fork before any move."""
     nodes: list[Node] = []
     for node in root.main_line():
         moves = node.moves()

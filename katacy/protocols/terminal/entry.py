@@ -17,6 +17,8 @@ _MOVES = (
 
 @dataclass(frozen=True)
 class Entry:
+    """One line of the user's, parsed."""
+
     command: str
     """A move or a pass is the command `move`. An empty line has none."""
     argument: str = ""
@@ -24,7 +26,11 @@ class Entry:
 
 
 def read_entry(line: str) -> Entry:
-    """Nothing with a digit in it ends or undoes a game. Raises KatacyError."""
+    """Parse a line, or raise KatacyError.
+
+    A command word followed by a digit is refused, so that a mistyped move never ends or undoes a
+    game.
+    """
     line = line.lstrip("\ufeff").strip()
     text = unicodedata.normalize("NFKC", line).lower()  # An input method may give wide letters.
     if not (words := text.split()):

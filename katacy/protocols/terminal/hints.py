@@ -9,9 +9,9 @@ from katacy.search.search import Search
 
 
 def best_moves(search: Search, game: Game, settings: Settings, count: int) -> list[MoveAnalysis]:
-    """At least one and at most `count`, the best first, each with values of its own.
+    """From one to `count` moves, the best first, each with its own win rate and lead.
 
-    A search too short to have visited that many is filled up from the policy.
+    If the search visits too few moves, the policy's likeliest others are added and evaluated.
     """
     analysis = search.run(game, settings)
     if analysis.root.visits <= count or not analysis.moves:

@@ -8,7 +8,6 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from katacy.api.position import play_legal
 from katacy.core.errors import KatacyError
 from katacy.core.files import write_whole
 from katacy.core.folders import data_folder, make_folder
@@ -17,6 +16,7 @@ from katacy.core.settings import Settings
 from katacy.dataio.records import Record
 from katacy.dataio.sgf import format_score, format_sgf
 from katacy.game.game import Game
+from katacy.game.legal_move import play_legal
 from katacy.game.vertex import Color, Vertex, format_vertex, parse_vertex
 from katacy.play.bot import Bot
 from katacy.protocols.terminal.board import draw, wants_color
@@ -27,8 +27,12 @@ from katacy.protocols.terminal.hints import best_moves
 _HINTS = "abc"
 
 
-class Table:
-    """`record` is the one that `game` was loaded from, if any."""
+class TerminalSession:
+    """One game at the terminal: reads the user's commands, and plays the engine's replies.
+
+    `user` is the colour that the user plays. `record` is the SGF that `game` was loaded from, if
+    any.
+    """
 
     def __init__(
         self, game: Game, user: Color, bot: Bot, settings: Settings, record: Record | None
@@ -47,8 +51,8 @@ class Table:
         }
 
     def play(self) -> None:
-        """Until the user quits, or the input ends."""
-        self._answer()
+        """Take commands until the user quits, or the input ends."""
+        self._engine_turn()
         print(HELP)
         while True:
             try:
@@ -69,7 +73,7 @@ class Table:
                 print(fault)
 
     def keep(self) -> None:
-        """Put a game with unsaved moves in a new file, or failing that on the screen."""
+        """Save the game to a new file if the user has unsaved moves, or failing that print it."""
         if self._saved == self._sgf() or all(who != self._user for who, _ in self._game.moves):
             return
         for folder in (data_folder() / "games", Path()):
@@ -78,9 +82,11 @@ class Table:
         print(f"The game could not be saved, so here it is:\n{self._sgf()}")
 
     def _save(self, name: str) -> None:
-        """With no name, where it was saved before, or else in the user's folder."""
+        """Save to `name`, or else to the last file, or else to a new one in the data folder."""
         if name:
-            path = Path(os.path.expanduser(name + ".sgf" * (not name.lower().endswith(".sgf"))))
+            if not name.lower().endswith(".sgf"):
+                name += ".sgf"
+            path = Path(os.path.expanduser(name))
         else:
             path = self._file or _new_file(data_folder() / "games")
         if path != self._file and os.path.lexists(path):
@@ -101,11 +107,12 @@ class Table:
         return format_sgf(self._game, names | ({"RE": self._result} if self._result else {}))
 
     def _move(self, text: str) -> None:
-        self._check_open()
+        self._require_game_in_progress()
         play_legal(self._game, parse_vertex(text, self._game.width, self._game.height))
-        self._answer()
+        self._engine_turn()
 
-    def _answer(self) -> None:
+    def _engine_turn(self) -> None:
+        """Let the engine move if it is its turn, score the game if it has ended, and show it."""
         game, news = self._game, []
         if game.player != self._user and not self._has_ended():
             show_progress("Thinking...")
@@ -131,12 +138,12 @@ class Table:
     def _has_ended(self) -> bool:
         return self._game.is_over or self._game.is_stopped
 
-    def _check_open(self) -> None:
+    def _require_game_in_progress(self) -> None:
         if self._result:
             raise KatacyError("The game is over. Type undo, save or quit.")
 
     def _undo(self) -> None:
-        """Back to the user's last turn."""
+        """Take back the user's resignation, or else their last move and the reply to it."""
         own = [index for index, move in enumerate(self._game.moves) if move.player == self._user]
         if self._result != f"{self._user.opponent.letter}+R":
             if not own:
@@ -148,7 +155,7 @@ class Table:
         self._show({})
 
     def _hint(self) -> None:
-        self._check_open()
+        self._require_game_in_progress()
         show_progress("Thinking...")
         best = best_moves(self._bot.search, self._game, self._settings, len(_HINTS))
         show_progress()
@@ -162,7 +169,7 @@ class Table:
         print(f"About {format_score(self._bot.final_score(self._game, self._settings))}")
 
     def _resign(self) -> None:
-        self._check_open()
+        self._require_game_in_progress()
         self._result = f"{self._user.opponent.letter}+R"
         print(f"The result is {self._result}. Type undo, save or quit.")
 
@@ -177,6 +184,7 @@ class Table:
 
 
 def _new_file(folder: Path) -> Path:
+    """An unused path in `folder`, named after today's date. It makes the folder."""
     make_folder(folder)
     paths = (folder / f"{time.strftime('%Y-%m-%d')}-{number}.sgf" for number in count(1))
     return next(path for path in paths if not os.path.lexists(path))
