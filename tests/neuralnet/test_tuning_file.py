@@ -78,3 +78,14 @@ def test_a_file_saved_by_an_editor_still_reads(home, encoding):
     FILE.update({"a": {"down": 2}})
     FILE.path.write_text(FILE.path.read_text(), encoding, newline="\r\n")
     assert read() == ({"a": {"down": 2}}, [])
+
+
+@pytest.mark.parametrize(
+    ("backend", "kernels"), [("cuda", "be05c30a02992808"), ("opencl", "cabb88b88f1e96a7")]
+)
+def test_a_released_gpu_tuning_outlives_edits_to_the_kernels_source(home, backend, kernels):
+    file = TuningFile(backend, "Sample", "1")
+    stored = {"version": 1, "device": "Sample", "driver": "1", "kernels": kernels}
+    file.path.parent.mkdir(parents=True, exist_ok=True)
+    file.path.write_text(json.dumps(stored | {"shapes": {"a": {"down": 2}}}))
+    assert file.read({"a": {"down": (1, 2)}}) == {"a": {"down": 2}}

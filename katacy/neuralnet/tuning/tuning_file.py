@@ -18,12 +18,22 @@ from katacy.kernels.plan import Tiles
 FORMAT_VERSION = 1
 MAX_FILE_MB = 16
 
+KERNEL_VERSIONS = {"cpu": "", "cuda": "be05c30a02992808", "opencl": "cabb88b88f1e96a7"}
+"""A file whose `kernels` field differs from this is stale.
+
+Change a backend's value, to any new text, only when its kernels change so much that earlier
+timings mislead. Every user of that backend must then tune again.
+"""
+
 Choices = Mapping[str, Sequence[int]]
+"""The allowed values of each tuning parameter."""
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class TuningFile:
+    """The best tiles found for one device, by the key of each shape."""
+
     backend: str
     device: str
     driver: str
@@ -34,7 +44,10 @@ class TuningFile:
         return cache_folder() / "tuning" / f"{self.backend}-{name}.json"
 
     def read(self, choices: Mapping[str, Choices]) -> dict[str, Tiles]:
-        """The stored tiles of these shapes. A file that cannot be trusted gives a notice."""
+        """The stored tiles of those shapes in `choices` that have any.
+
+        A stale or damaged file gives none, and logs a warning.
+        """
         try:
             shapes = self._shapes()
             found = {key: shapes[key] for key in choices if key in shapes}
@@ -56,8 +69,9 @@ class TuningFile:
         write_whole(self.path, json.dumps(content, indent=1) + "\n")
 
     def _identity(self) -> dict[str, str]:
-        identity = {"device": self.device, "driver": self.driver}
-        return identity | {"kernels": "" if self.backend == "cpu" else kernels_digest(self.backend)}
+        """What must be unchanged since the tuning for it to apply."""
+        kernels = KERNEL_VERSIONS[self.backend]
+        return {"device": self.device, "driver": self.driver, "kernels": kernels}
 
     def _shapes(self) -> dict[str, Tiles]:
         try:
@@ -73,14 +87,14 @@ class TuningFile:
         except KatacyError:
             raise
         except OSError:
-            return {}  # The folder is not ours to look into.
+            return {}  # An unreadable cache folder is the same as no tuning.
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             raise KatacyError("it is damaged") from None
 
 
 @cache
 def kernels_digest(backend: str) -> str:
-    """Changes with a GPU backend's source."""
+    """A hash of a GPU backend's source, so that edited kernels are checked on the device again."""
     folder = files("katacy.kernels") / ("triton" if backend == "cuda" else backend)
     sources = sorted(p.read_bytes() for p in folder.iterdir() if p.name.endswith((".py", ".cl")))
     return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
