@@ -6,11 +6,14 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from katacy.kernels.plan import Board, Capacity, Launch, Plan, Tiles
+from katacy.kernels.plan import Board, Capacity, Launch, LaunchPlan, Tiles
 
 
 class Lane(Protocol):
-    """A queue on a device, with buffers of its own. One thread at a time may use it."""
+    """One stream of work on a device: a command queue with buffers of its own.
+
+    With two, one batch's transfers overlap another's kernels. One thread at a time may use each.
+    """
 
     def run(self, board: Board, inputs: Sequence[NDArray[Any]]) -> list[NDArray[np.float32]]:
         """Return the plan's outputs, as [rows, channels]."""
@@ -20,7 +23,7 @@ class Lane(Protocol):
 
 
 class Device(Protocol):
-    """Its methods raise whatever the library or the driver does."""
+    """One GPU, or a CPU standing in for one. Methods raise whatever the library or driver does."""
 
     index: int
     name: str
@@ -44,6 +47,6 @@ class Device(Protocol):
         """Whether these are worth building, by the device's stated limits."""
 
     def open(
-        self, plan: Plan, tuned: Mapping[str, Tiles], capacity: Capacity, lanes: int
+        self, plan: LaunchPlan, tuned: Mapping[str, Tiles], capacity: Capacity, lanes: int
     ) -> Sequence[Lane]:
         """Upload the weights and build the kernels, with the tiles in `tuned` by launch key."""

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 ALIGNMENT = 16
 """Rows of buffers and weights are padded to a multiple of this many values."""
 ELEMENTS = 36
-"""Of a Winograd F(4x4, 3x3) tile."""
+"""The values in a transformed 6x6 tile of Winograd's F(4x4, 3x3). Each gets a matrix product."""
 HALF_UNIT = 16
-"""What a stored 1 means in an fp16 buffer. Deep trunks pass fp16's 65,504; this holds a million."""
+"""fp16 buffers store values divided by this, since deep trunks exceed fp16's limit of 65,504."""
 
 MOST_POSITIONS = 256
 _LARGEST_SIDE = 25
@@ -32,7 +32,7 @@ class Board(NamedTuple):
 
     @property
     def tiles(self) -> int:
-        """Of 4x4 points, on all the boards."""
+        """The number of 4x4 Winograd tiles that cover all the positions."""
         return self.positions * ceil_div(self.width, 4) * ceil_div(self.height, 4)
 
 
@@ -44,8 +44,12 @@ class Rows(IntEnum):
     ELEMENTS = 2
 
     def count_in(self, board: Board) -> int:
-        points = board.positions * board.width * board.height
-        return (board.positions, points, ELEMENTS * board.tiles)[self]
+        """The number of rows of this kind in a batch."""
+        if self == Rows.POSITIONS:
+            return board.positions
+        if self == Rows.POINTS:
+            return board.positions * board.width * board.height
+        return ELEMENTS * board.tiles
 
 
 @dataclass(frozen=True)
@@ -56,12 +60,15 @@ class Capacity:
 
     @property
     def tiles(self) -> int:
+        """The 4x4 tiles that the buffers hold. One position of the largest board always fits."""
         return max(Board(self.batch, 19, 19).tiles, Board(1, _LARGEST_SIDE, _LARGEST_SIDE).tiles)
 
     def positions(self, width: int, height: int) -> int:
+        """The most positions of this size in a batch."""
         return min(self.tiles // Board(1, width, height).tiles, 4 * self.batch, MOST_POSITIONS)
 
     def rows(self, kind: Rows) -> int:
+        """The most rows of this kind that any batch needs."""
         return (self.positions(1, 1), 16 * self.tiles, ELEMENTS * self.tiles)[kind]
 
 
@@ -92,6 +99,7 @@ class Buffer:
         np.multiply(rows, 1 / HALF_UNIT if self.half else 1, out=place, casting="unsafe")
 
     def decode(self, stored: NDArray[Any], board: Board) -> NDArray[np.float32]:
+        """The inverse of `encode`: a batch's values as [rows, channels]."""
         rows = stored[: self.size_in(board)].reshape(-1, self.stride)[:, : self.channels]
         return rows.astype(np.float32) * np.float32(HALF_UNIT if self.half else 1)
 
@@ -103,6 +111,12 @@ Tiles = Mapping[str, int]
 
 @dataclass(frozen=True, eq=False)
 class Launch:
+    """One call of a kernel. `arrays` and `shape` are its arguments, by its parameters' names.
+
+    An array is a working buffer, constant weights, or None if that feature is unused. The names are
+    part of `key`, which users' tuning files store, so they must not change.
+    """
+
     kernel: str
     arrays: Mapping[str, Argument]
     shape: Mapping[str, float]
@@ -123,13 +137,18 @@ class Launch:
 
 
 @dataclass(frozen=True)
-class Plan:
+class LaunchPlan:
+    """The launches of one evaluation, in order, and the buffers of its inputs and outputs."""
+
     launches: tuple[Launch, ...]
     inputs: tuple[Buffer, ...]
     outputs: tuple[Buffer, ...]
 
     def storage(self, capacity: Capacity) -> dict[str, tuple[int, np.dtype[Any]]]:
-        """The size and type of each name's memory. A vector may be read from its last value."""
+        """The number and type of the values to allocate for each buffer name.
+
+        Each has ALIGNMENT spare values, since a vector load may start at its last one.
+        """
         buffers = [*self.inputs, *(one for launch in self.launches for one in launch.buffers)]
         return {
             one.name: (capacity.rows(one.rows) * one.stride + ALIGNMENT, one.dtype)
@@ -142,6 +161,7 @@ class Plan:
         return {id(array): array for array in arrays if isinstance(array, np.ndarray)}
 
     def memory_bytes(self, capacity: Capacity, lanes: int) -> int:
+        """The device memory for the weights, and for the buffers of this many lanes."""
         working = sum(size * dtype.itemsize for size, dtype in self.storage(capacity).values())
         return lanes * working + sum(array.nbytes for array in self.weights().values())
 

@@ -22,7 +22,7 @@ from triton.backends.compiler import GPUTarget
 from triton.compiler import ASTSource
 
 from katacy.core.machine import usable_cores
-from katacy.kernels.plan import Board, Buffer, Launch, Plan
+from katacy.kernels.plan import Board, Buffer, Launch, LaunchPlan
 from katacy.kernels.triton import tiles as tiling
 from katacy.neuralnet.backends.gpu.planning import make_plan
 from katacy.neuralnet.format.reader import read_network
@@ -84,7 +84,7 @@ def complaints(launch: Launch, target: str, usage: Usage) -> list[str]:
     return [f"{target}: {launch.key}: {text}" for text, has_failed in checks.items() if has_failed]
 
 
-def activation_bytes(plan: Plan) -> int:
+def activation_bytes(plan: LaunchPlan) -> int:
     """For one 19x19 position, if each launch moves each value that it uses once."""
     total = 0
     for launch in plan.launches:

@@ -18,7 +18,7 @@ from katacy.core.settings.schema import Mode
 from katacy.engine.configuration import chosen_network, read_settings
 from katacy.game.vertex import MAX_SIDE, MIN_SIDE
 from katacy.neuralnet.backends.options import BackendOptions
-from katacy.neuralnet.tuning.bench_process import Failed, OutOfTime, Workshop
+from katacy.neuralnet.tuning.bench_process import BenchProcess, Failed, OutOfTime
 from katacy.neuralnet.tuning.benches import Subject, Unfit, open_benches
 from katacy.neuralnet.tuning.climbing import Climb, next_trial, record
 from katacy.neuralnet.tuning.confirming import Confirmer
@@ -33,7 +33,7 @@ _RACES_PER_CONFIRMATION = 2.5
 """Generously, how much longer a shape's confirmation takes than one of its races."""
 
 Ask = Callable[..., Any]
-"""Calls a method of one bench, as `Workshop.ask` does."""
+"""Calls a method of one bench, as `BenchProcess.ask` does."""
 
 
 @dataclass
@@ -57,12 +57,12 @@ def run(arguments: list[str]) -> None:
     side = flags.boardsize or settings["defaultBoardSize"]
     model = chosen_network(flags.model, settings)
     opener = partial(open_benches, model, BackendOptions.of(settings), side)
-    with closing(Workshop(opener, end_s)) as workshop:
+    with closing(BenchProcess(opener, end_s)) as bench_process:
         try:
-            count = workshop.start()
+            count = bench_process.start()
             for bench in range(count):
                 now_s = time.monotonic()
-                tune(workshop, bench, now_s + (end_s - now_s) / (count - bench))
+                tune(bench_process, bench, now_s + (end_s - now_s) / (count - bench))
         except OutOfTime:
             raise KatacyError(
                 f"loading and compiling took all of {flags.time:g} seconds: give a longer -time"
@@ -71,9 +71,9 @@ def run(arguments: list[str]) -> None:
             show_progress()
 
 
-def tune(workshop: Workshop, bench: int, end_s: float) -> None:
+def tune(bench_process: BenchProcess, bench: int, end_s: float) -> None:
     """Gains are confirmed and stored as it goes, so an interruption loses only the latest."""
-    ask = partial(workshop.ask, bench)
+    ask = partial(bench_process.ask, bench)
     file, subjects = ask("describe")
     show_progress()
     print(f"Tuning {len(subjects)} shapes for {file.backend} on {file.device}")

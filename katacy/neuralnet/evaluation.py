@@ -10,18 +10,23 @@ from katacy.game.vertex import Vertex
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Values are White's. An output that the network's version lacks is -1."""
+    """The network's outputs, with values for White. One that its version lacks is -1."""
 
     white_win: float
     white_loss: float
     no_result: float
     white_lead: float
+    """The change of komi, in points, that would make the game even."""
     white_score: float
     """The expected final score in self-play."""
     white_score_squared: float
+    """The expected square of that score, from which its variance follows."""
     variance_time: float
+    """Roughly how many moves remain until the winner becomes clear."""
     shortterm_value_error: float
+    """The expected difference between win minus loss here and in the next few searches."""
     shortterm_score_error: float
+    """The same for the score, in points."""
     policy: NDArray[np.float32]
     """Priors [height, width] from the top left, NaN where a move is illegal."""
     pass_policy: float
@@ -29,7 +34,10 @@ class Evaluation:
     """From -1 to 1, [height, width] from the top left."""
 
     def sample_move(self, draw: float) -> Vertex:
-        """A legal point by its prior, given a uniform draw from [0, 1). A pass if there is none."""
+        """Pick a legal point in proportion to its prior, or a pass if there is none.
+
+        `draw` is a uniform random number from [0, 1).
+        """
         # The floor keeps a legal point whose prior has underflowed apart from the illegal ones.
         sums = np.nan_to_num(self.policy.astype(float) + 1e-30).cumsum()
         if not sums[-1]:

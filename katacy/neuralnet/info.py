@@ -36,11 +36,11 @@ class NetworkInfo:
     uses_metadata: bool = False
     """Whether it is a human-style network, which takes a player profile as input."""
     area_flags: AreaFlags = AreaFlags.NONE
-    """How areas were found in the games that it learned from."""
+    """The variant of finding pass-alive areas and territory that its training games used."""
 
 
 def area_flags_for(network: NetworkInfo | None, settings: Settings) -> AreaFlags:
-    """Each flag as its setting says, or for `auto`, as the network's header does."""
+    """The area flags to use: each follows its setting, or for `auto` the network's header."""
     preferred = network.area_flags if network else AreaFlags.NONE
     flags = AreaFlags.NONE
     for flag, name in _SETTING_OF_FLAG.items():

@@ -19,7 +19,12 @@ _DATE_PERIODS_DAYS = np.geomspace(7, 7 * 80000, 32)
 
 
 def profile_inputs(profile: Profile, player: Color, board_area: int) -> NDArray[np.float32]:
-    """The network's metadata inputs with `player` to move."""
+    """The network's metadata inputs with `player` to move.
+
+    The layout and the constants are those that KataGo's human-style networks were trained with. A
+    rank is a run of ones, as long as its number in `Profile`. The date is the cosines and sines of
+    32 periods, from a week up. Amateur profiles get a typical KGS clock.
+    """
     row = np.zeros(INPUTS, np.float32)
     own, other = profile.black_rank, profile.white_rank
     if player == Color.WHITE:
@@ -29,7 +34,7 @@ def profile_inputs(profile: Profile, player: Color, board_area: int) -> NDArray[
     row[_OTHER_RANK : _OTHER_RANK + other] = 1
 
     online = profile.source == KGS
-    row[_UNRATED] = 0.5 if online else 0  # A half means that nobody knows.
+    row[_UNRATED] = 0.5 if online else 0  # 0.5 stands for unknown.
     row[_BYO_YOMI if online else _UNKNOWN_CLOCK] = 1
     main_time_s, period_s, periods = (1200, 30, 5) if online else (0, 0, 0)
     row[_TIMES : _TIMES + 4] = (

@@ -1,4 +1,4 @@
-"""What some settings need, and a loaded network or its backend may lack."""
+"""Finds the settings that have no effect with the network and backend that were loaded."""
 
 from katacy.core.settings import Settings
 from katacy.core.settings.notices import lack_notices, lacking, notice
@@ -10,7 +10,7 @@ _FIRST_VERSION = {Need.UNCERTAINTY: 9, Need.OPTIMISTIC_POLICY: 12}
 
 
 def absent_needs(backend: Backend, human: Backend | None = None) -> set[Need]:
-    """`human` runs the second, human-style network."""
+    """The needs of settings that these backends do not meet. `human` runs a second network."""
     absent = {need for need, first in _FIRST_VERSION.items() if backend.info.version < first}
     if isinstance(backend, CpuBackend):
         absent |= {Need.GPU, Need.CUDA, Need.OPENCL}
@@ -26,13 +26,14 @@ def absent_needs(backend: Backend, human: Backend | None = None) -> set[Need]:
 def network_notices(
     settings: Settings, backend: Backend, human: Backend | None = None
 ) -> list[str]:
-    """On the chosen settings that these networks and their backend cannot honour."""
+    """Notices about the chosen settings that these networks and their backend cannot honour."""
     absent = absent_needs(backend, human)
-    people = absent & {Need.HUMAN_NETWORK, Need.PROFILED_NETWORK}
-    notices = lack_notices(settings, absent - people)
-    if idle := lacking(settings, people):
+    human_needs = absent & {Need.HUMAN_NETWORK, Need.PROFILED_NETWORK}
+    notices = lack_notices(settings, absent - human_needs)
+    if idle := lacking(settings, human_needs):
         notices.append(notice(idle, Need.HUMAN_NETWORK.value))
     if human and human.info.uses_metadata and not settings["humanSLProfile"]:
         waiting = ", ".join(lacking(settings, [Need.HUMAN_NETWORK]))
-        notices += [f"Until humanSLProfile is set, ignoring {waiting}"] if waiting else []
+        if waiting:
+            notices.append(f"Until humanSLProfile is set, ignoring {waiting}")
     return notices

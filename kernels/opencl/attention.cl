@@ -1,6 +1,8 @@
-// Attention with a running softmax. A work-group serves one head of one position, and each of its
-// ACROSS items one vector of queries, a query in each lane. KEYS keys and values at a time pass
-// through local memory.
+// Attention with an online softmax: weights are relative to the highest score so far, and when that
+// rises, the sums so far are rescaled to match.
+//
+// A work-group serves one head of one position, and each of its ACROSS items one vector of queries,
+// a query in each lane. KEYS keys and values at a time pass through local memory.
 
 // Unrolling keeps a query in registers, unless it is too wide for them anyway.
 #if VECTOR <= 2
@@ -24,7 +26,7 @@ kernel __attribute__((reqd_work_group_size(ACROSS, 1, 1))) void attention(
     vec all;
     float lanes[VECTOR];
   } spread;
-  vec query[KEY_SIZE], mixed[VALUE_SIZE], top = -INFINITY, total = 0;
+  vec query[KEY_SIZE], weighted_sum[VALUE_SIZE], maximum = -INFINITY, total = 0;
   CHANNEL_LOOP for (int c = 0; c < KEY_SIZE; c++) {
     for (int lane = 0; lane < VECTOR; lane++) {
       int row = min(first_query + lane, points - 1);
@@ -32,7 +34,7 @@ kernel __attribute__((reqd_work_group_size(ACROSS, 1, 1))) void attention(
     }
     query[c] = spread.all;
   }
-  CHANNEL_LOOP for (int c = 0; c < VALUE_SIZE; c++) mixed[c] = 0;
+  CHANNEL_LOOP for (int c = 0; c < VALUE_SIZE; c++) weighted_sum[c] = 0;
 
   for (int first = 0; first < points; first += KEYS) {
     barrier(CLK_LOCAL_MEM_FENCE);
@@ -48,26 +50,26 @@ kernel __attribute__((reqd_work_group_size(ACROSS, 1, 1))) void attention(
     barrier(CLK_LOCAL_MEM_FENCE);
 
     for (int eight = 0; eight < min(KEYS, points - first); eight += 8) {
-      vec weights[8], new_top = top;
+      vec weights[8], new_maximum = maximum;
       UNROLL for (int k = 0; k < 8; k++) weights[k] = 0;
       CHANNEL_LOOP for (int c = 0; c < KEY_SIZE; c++)
         UNROLL for (int k = 0; k < 8; k++) weights[k] += query[c] * keys[eight + k][c];
-      UNROLL for (int k = 0; k < 8; k++) new_top = fmax(new_top, weights[k]);
-      vec shrink = exp2(top - new_top);
-      top = new_top, total *= shrink;
+      UNROLL for (int k = 0; k < 8; k++) new_maximum = fmax(new_maximum, weights[k]);
+      vec rescale = exp2(maximum - new_maximum);
+      maximum = new_maximum, total *= rescale;
       UNROLL for (int k = 0; k < 8; k++) {
-        weights[k] = first + eight + k < points ? exp2(weights[k] - top) : (vec)0;
+        weights[k] = first + eight + k < points ? exp2(weights[k] - maximum) : (vec)0;
         total += weights[k];
       }
       CHANNEL_LOOP for (int c = 0; c < VALUE_SIZE; c++) {
-        mixed[c] *= shrink;
-        UNROLL for (int k = 0; k < 8; k++) mixed[c] += weights[k] * values[eight + k][c];
+        weighted_sum[c] *= rescale;
+        UNROLL for (int k = 0; k < 8; k++) weighted_sum[c] += weights[k] * values[eight + k][c];
       }
     }
   }
 
   CHANNEL_LOOP for (int c = 0; c < VALUE_SIZE; c++) {
-    spread.all = mixed[c] / total;
+    spread.all = weighted_sum[c] / total;
     for (int lane = 0; lane < min(VECTOR, points - first_query); lane++)
       store_one(spread.lanes[lane], target + (first_query + lane) * columns + c);
   }

@@ -77,20 +77,21 @@ INLINE vec activate(vec x, int activation) {
   return x;
 }
 
-// `norm` points into a row of scales, which `stride` later has its shifts.
+// Scale, shift and activate. The scales are at `norm`, and the shifts `stride` floats later.
 INLINE vec apply_norm(vec x, global const float* norm, int stride, int activation) {
   return activate(x * floats(norm) + floats(norm + stride), activation);
 }
 
-// What becomes of a convolution's sums. Any pointer may be null.
+// The steps after a convolution: bias, residual, and the next norm. Any pointer may be null.
 typedef struct {
   global stored* target;
   global const float* bias;
-  global stored* activated;  // Gets the result as the next convolution wants it.
+  global stored* activated;  // Gets the result after the norm `after` and its activation.
   global const float* after;
   int columns, bias_stride, accumulate, keeps_raw, after_activation;
 } Epilogue;
 
+// Apply the epilogue to one vector of sums, and store it.
 INLINE void finish(Epilogue e, vec x, int position, int row, int column) {
   int at = row * e.columns + column;
   if (e.bias) x += floats(e.bias + position * e.bias_stride + column);

@@ -15,7 +15,16 @@ import pyopencl as cl
 from numpy.typing import NDArray
 
 from katacy.kernels.opencl import tiles as tiling
-from katacy.kernels.plan import ALIGNMENT, HALF_UNIT, Board, Buffer, Capacity, Launch, Plan, Tiles
+from katacy.kernels.plan import (
+    ALIGNMENT,
+    HALF_UNIT,
+    Board,
+    Buffer,
+    Capacity,
+    Launch,
+    LaunchPlan,
+    Tiles,
+)
 
 _FILES = {"pool": "pooling", "board_norm": "pooling"}
 _FILES |= {"winograd_input": "winograd", "winograd_output": "winograd"}
@@ -34,6 +43,8 @@ def find_devices() -> list["OpenClDevice"]:
 
 @dataclass(frozen=True)
 class _Step:
+    """A launch, with the program built for its tiles."""
+
     launch: Launch
     tiles: Tiles
     program: cl.Program
@@ -50,7 +61,9 @@ class OpenClDevice:
         self.driver = f"{device.platform.name.strip()} {device.driver_version.strip()}"
         self.is_gpu = bool(device.type & cl.device_type.GPU)
         # A card with memory of its own comes before any that shares the CPU's.
-        self.rank = device.max_compute_units + 10**6 * (not device.host_unified_memory)
+        self.rank = device.max_compute_units
+        if not device.host_unified_memory:
+            self.rank += 10**6
         self.cpu_vector = 0
         if device.type & cl.device_type.CPU and not self.is_gpu:
             self.cpu_vector = next(
@@ -81,7 +94,7 @@ class OpenClDevice:
         )
 
     def default_tiles(self, launch: Launch) -> Tiles:
-        """The first that suit the built kernel too, whose limits may be below the device's."""
+        """The first default tiles within the limits of the device and of the built kernel."""
         info = cl.kernel_work_group_info
         for tiles in tiling.defaults(launch, self.cpu_vector):
             if self.fits(launch, tiles):
@@ -92,7 +105,7 @@ class OpenClDevice:
         raise RuntimeError(f"it has too little local memory for the {launch.kernel} kernel")
 
     def open(
-        self, plan: Plan, tuned: Mapping[str, Tiles], capacity: Capacity, lanes: int
+        self, plan: LaunchPlan, tuned: Mapping[str, Tiles], capacity: Capacity, lanes: int
     ) -> list["OpenClLane"]:
         flags = cl.mem_flags.READ_ONLY | cl.mem_flags.COPY_HOST_PTR
         weights = {
@@ -107,7 +120,7 @@ class OpenClDevice:
         return [OpenClLane(self._context, plan, steps, weights, capacity) for _ in range(lanes)]
 
     def _program(self, launch: Launch, tiles: Tiles) -> cl.Program:
-        """What is in a launch's shape, and is no parameter of its kernel, becomes a macro."""
+        """Build a kernel, or reuse it. Tiles, and sizes that are not arguments, become macros."""
         fixed = {k: v for k, v in launch.shape.items() if k not in _parameters(launch.kernel)}
         macros = {"alignment": ALIGNMENT, "half_unit": f"{HALF_UNIT}.0f", **fixed, **tiles}
         options = [f"-D{name.upper()}={value}" for name, value in sorted(macros.items())]
@@ -127,7 +140,7 @@ class OpenClLane:
     def __init__(
         self,
         context: cl.Context,
-        plan: Plan,
+        plan: LaunchPlan,
         steps: Sequence[_Step],
         weights: Mapping[int, cl.Buffer],
         capacity: Capacity,
@@ -207,5 +220,6 @@ def _source(kernel: str) -> str:
 
 @cache
 def _parameters(kernel: str) -> list[str]:
+    """The names of a kernel's parameters in order, read from its source."""
     declared = _source(kernel).partition(f"void {kernel}(")[2].partition(")")[0]
     return re.findall(r"(\w+)(?:,|$)", declared)

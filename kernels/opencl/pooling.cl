@@ -3,15 +3,16 @@
 #define ITEMS (DOWN * ACROSS)
 #define BLOCK (ACROSS * VECTOR)
 
-// Pool, project, and add the projection to every point of `regular`, before its norm. Each
-// work-group makes BLOCK channels of the projection, for which it pools all inputs itself.
+// Global pooling: pool `source` into `pooled`, and project that to a bias in `target`. If
+// `activated` is given, it gets the block's other channels, `regular`, plus that bias, after the
+// norm `after`. Each work-group makes BLOCK channels of the bias, and so pools all inputs.
 kernel __attribute__((reqd_work_group_size(ACROSS, DOWN, 1))) void pool(
     global const Board* board, global const stored* source, global const float* before,
     global float* pooled, global const float* weights, global float* target,
     global const stored* regular, global const float* after, global stored* activated, int inputs,
     int source_first, int source_stride, int activation, int with_maximum, int pooled_stride,
     int columns, int regular_first, int regular_stride, int after_activation) {
-  local vec sums[ITEMS], tops[ITEMS];
+  local vec sums[ITEMS], maxima[ITEMS];
   local float statistics[3][BLOCK];
   int across = get_local_id(0), down = get_local_id(1), item = down * ACROSS + across;
   int position = get_group_id(1), column = get_global_id(0) * VECTOR;
@@ -22,19 +23,19 @@ kernel __attribute__((reqd_work_group_size(ACROSS, DOWN, 1))) void pool(
   vec projected = 0;
   for (int first = 0; first < inputs; first += BLOCK) {
     int k = first + across * VECTOR, channels = min(BLOCK, inputs - first);
-    vec sum = 0, top = -1;
+    vec sum = 0, maximum = -1;
     for (int row = first_row + down; k < inputs && row < first_row + points; row += DOWN) {
       vec x = load_anywhere(source + row * source_stride + source_first + k);
       x = apply_norm(x, before + k, depth, activation);
-      sum += x, top = fmax(top, x);
+      sum += x, maximum = fmax(maximum, x);
     }
-    sums[item] = sum, tops[item] = top;
+    sums[item] = sum, maxima[item] = maximum;
     barrier(CLK_LOCAL_MEM_FENCE);
     for (int c = item; c < channels; c += ITEMS) {
       float mean = 0, most = -1;
       for (int i = 0; i < DOWN; i++) {
         mean += ((local const float*)sums)[i * BLOCK + c];
-        most = fmax(most, ((local const float*)tops)[i * BLOCK + c]);
+        most = fmax(most, ((local const float*)maxima)[i * BLOCK + c]);
       }
       mean /= points;
       statistics[0][c] = mean, statistics[1][c] = mean * size;
@@ -62,6 +63,7 @@ kernel __attribute__((reqd_work_group_size(ACROSS, DOWN, 1))) void pool(
   }
 }
 
+// Divide a position, in place, by its root mean square over all points and channels.
 kernel __attribute__((reqd_work_group_size(ACROSS, DOWN, 1))) void board_norm(
     global const Board* board, global stored* target, int inputs, int columns, float epsilon) {
   local float sums[ITEMS];

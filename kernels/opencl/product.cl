@@ -20,17 +20,18 @@
 #endif
 typedef JOIN(float, PAIRS) pairs;
 
-// Turn each pair of channels. `turns` has the cosines, then the sines, for each x and then each y.
-INLINE vec rotate_pairs(vec v, global const float* turns, int stride, int x, int y) {
-  global const pairs* by_x = (global const pairs*)(turns + 4 * x * stride);
-  global const pairs* by_y = (global const pairs*)(turns + (4 * y + 2) * stride);
+// Apply the rotary embedding to each pair of channels, adding the angles for x and y. `table` is
+// [coordinate, x or y, cosine or sine, stride].
+INLINE vec rotate_pairs(vec v, global const float* table, int stride, int x, int y) {
+  global const pairs* by_x = (global const pairs*)(table + 4 * x * stride);
+  global const pairs* by_y = (global const pairs*)(table + (4 * y + 2) * stride);
   int sines = stride / PAIRS;
   pairs cosine = by_x[0] * by_y[0] - by_x[sines] * by_y[sines];
   pairs sine = by_x[sines] * by_y[0] + by_x[0] * by_y[sines];
-  vec turned;
-  turned.even = v.even * cosine - v.odd * sine;
-  turned.odd = v.even * sine + v.odd * cosine;
-  return turned;
+  vec rotated;
+  rotated.even = v.even * cosine - v.odd * sine;
+  rotated.odd = v.even * sine + v.odd * cosine;
+  return rotated;
 }
 
 // Each even channel passes through SiLU, and the next one multiplies it.
@@ -147,7 +148,8 @@ kernel __attribute__((reqd_work_group_size(ACROSS, DOWN, 1))) void product(
 #else
   Epilogue epilogue = {target, bias, activated, after, columns, bias_stride, accumulate,
                        keeps_raw, after_activation};
-  // One row at a time leaves the registers, so that this long code is not unrolled for each.
+  // Each pass takes row 0 and shifts the others up. Constant indices keep the sums in registers
+  // without unrolling this long loop.
   for (int i = 0; i < HEIGHT; i++) {
     int r = i * DOWN + down, row = first_row + r;
     UNROLL for (int j = 0; j < VECTORS; j++) {

@@ -1,4 +1,8 @@
-"""Each OpenCL kernel's tuning parameters, and the work sizes and local memory that follow."""
+"""Each OpenCL kernel's tuning parameters, and the work sizes and local memory that follow.
+
+A work-group has `down` by `across` items, which work on vectors of `vector` floats. The comment at
+the top of each .cl file explains its other parameters, in upper case.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -44,7 +48,7 @@ def defaults(launch: Launch, cpu_vector: int) -> Iterator[Tiles]:
 
 
 def _for_gpu(launch: Launch) -> dict[str, int]:
-    """Usual shapes for 32 or 64 items in lockstep. They have not been timed on a GPU."""
+    """Common shapes for GPUs that run 32 or 64 items in lockstep. No GPU has timed them."""
     if launch.kernel == "product":
         tiles = {"vectors": 1, "height": 8, "depth": 16, "vector": 4, "across": 16, "down": 8}
         if launch.size("rows") == Rows.POSITIONS or launch.size("columns") < 32:
@@ -68,10 +72,12 @@ def _for_cpu(launch: Launch, vector: int) -> dict[str, int]:
 
 
 def group_shape(tiles: Tiles) -> tuple[int, int, int]:
+    """The work-items along each axis of a work-group."""
     return tiles["across"], tiles.get("down", 1), 1
 
 
 def group_counts(launch: Launch, tiles: Tiles, board: Board) -> tuple[int, int, int]:
+    """The work-groups along each axis, for a batch of this size."""
     span = tiles["across"] * tiles["vector"] * tiles.get("vectors", 1)
     across = ceil_div(launch.size("columns"), span)
     match launch.kernel:
@@ -90,6 +96,7 @@ def group_counts(launch: Launch, tiles: Tiles, board: Board) -> tuple[int, int, 
 
 
 def local_bytes(launch: Launch, tiles: Tiles) -> int:
+    """An estimate of the local memory that one work-group declares."""
     span, down = tiles["across"] * tiles["vector"], tiles.get("down", 1)
     match launch.kernel:
         case "product":

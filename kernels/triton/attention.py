@@ -26,7 +26,11 @@ def attention(
     DOWN: tl.constexpr,
     KEYS: tl.constexpr,
 ) -> None:
-    """A program serves DOWN queries of one head of one position, with KEYS keys at a time."""
+    """A program serves DOWN queries of one head of one position, with KEYS keys at a time.
+
+    The softmax is computed online, as in FlashAttention. Weights are relative to the highest score
+    so far, and when that rises, the sums so far are rescaled to match.
+    """
     position, points = tl.program_id(2), tl.load(board + 1) * tl.load(board + 2)
     if position >= tl.load(board):
         return
@@ -40,8 +44,8 @@ def attention(
     at = queries + head * KEY_SIZE + row * SOURCE_STRIDE + k[None, :]
     query = tl.load(at, (row < points) & (k[None, :] < KEY_SIZE), 0.0)
 
-    top, total = tl.full([DOWN], float("-inf"), tl.float32), tl.zeros([DOWN], tl.float32)
-    mixed = tl.zeros([DOWN, _block_for(VALUE_SIZE)], tl.float32)
+    maximum, total = tl.full([DOWN], float("-inf"), tl.float32), tl.zeros([DOWN], tl.float32)
+    weighted_sum = tl.zeros([DOWN, _block_for(VALUE_SIZE)], tl.float32)
     for first in range(0, points, KEYS):
         point = first + tl.arange(0, KEYS)
         on_board = point < points
@@ -49,15 +53,15 @@ def attention(
         key = tl.load(key_at, on_board[None, :] & (k[:, None] < KEY_SIZE), 0.0)
         scores = tl.dot(query, key, input_precision="ieee") * (HALF_UNIT * HALF_UNIT if HALF else 1)
         scores = tl.where(on_board[None, :], scores, float("-inf"))
-        new_top = tl.maximum(top, tl.max(scores, 1))
-        weights, shrink = tl.exp2(scores - new_top[:, None]), tl.exp2(top - new_top)
-        top, total = new_top, total * shrink + tl.sum(weights, 1)
+        new_maximum = tl.maximum(maximum, tl.max(scores, 1))
+        weights, rescale = tl.exp2(scores - new_maximum[:, None]), tl.exp2(maximum - new_maximum)
+        maximum, total = new_maximum, total * rescale + tl.sum(weights, 1)
         value_at = values + point[:, None] * SOURCE_STRIDE + v[None, :]
         value = tl.load(value_at, on_board[:, None] & (v[None, :] < VALUE_SIZE), 0.0)
-        mixed *= shrink[:, None]
-        mixed = tl.dot(weights.to(value.dtype), value, mixed, input_precision="ieee")
+        weighted_sum *= rescale[:, None]
+        weighted_sum = tl.dot(weights.to(value.dtype), value, weighted_sum, input_precision="ieee")
 
-    # A mean of stored values is in the stored unit as it is.
+    # A weighted mean of stored values is already divided by HALF_UNIT, so it needs no `narrow`.
     place = target + (position * points + row) * COLUMNS + head * VALUE_SIZE + v[None, :]
-    mean = (mixed / total[:, None]).to(target.dtype.element_ty)
+    mean = (weighted_sum / total[:, None]).to(target.dtype.element_ty)
     tl.store(place, mean, (row < points) & (v[None, :] < VALUE_SIZE))

@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 import torch
 import triton
 
-from katacy.kernels.plan import Capacity, Launch, Plan, Tiles
+from katacy.kernels.plan import Capacity, Launch, LaunchPlan, Tiles
 from katacy.kernels.triton import tiles as tiling
 from katacy.kernels.triton.lanes import GraphLane, InterpretedLane, Kernels
 
 
 def find_devices() -> list["TritonDevice"]:
+    """Every GPU that PyTorch sees, or under TRITON_INTERPRET the interpreter alone."""
     if triton.knobs.runtime.interpret:
         return [TritonDevice(torch.device("cpu"))]
     return [TritonDevice(torch.device("cuda", i)) for i in range(torch.cuda.device_count())]
@@ -22,14 +23,20 @@ class TritonDevice:
     winograd = False
 
     def __init__(self, place: torch.device) -> None:
-        self._place, self.index, self.is_gpu = place, place.index or 0, place.type == "cuda"
-        self.name, self.lanes, self._tensor_cores = "Triton's interpreter", 1, True
+        self._place = place
+        self.index = place.index or 0
+        self.is_gpu = place.type == "cuda"
+        self.name = "Triton's interpreter"
+        self.lanes = 1
+        self._tensor_cores = True
         self.driver = f"Triton {triton.__version__}, PyTorch {torch.__version__}"
         self.rank = 0
         if self.is_gpu:
             properties = torch.cuda.get_device_properties(place)
             self.rank = properties.multi_processor_count
-            self.name, self.lanes, self._tensor_cores = properties.name, 2, properties.major >= 8
+            self.name = properties.name
+            self.lanes = 2
+            self._tensor_cores = properties.major >= 8
 
     def free_bytes(self) -> int:
         return torch.cuda.mem_get_info(self._place)[0] if self.is_gpu else 2**62
@@ -44,7 +51,7 @@ class TritonDevice:
         return tiling.fits_registers(tiles)  # Triton itself refuses too much shared memory.
 
     def open(
-        self, plan: Plan, tuned: Mapping[str, Tiles], capacity: Capacity, lanes: int
+        self, plan: LaunchPlan, tuned: Mapping[str, Tiles], capacity: Capacity, lanes: int
     ) -> list[GraphLane] | list[InterpretedLane]:
         weights = {
             key: torch.tensor(array, device=self._place) for key, array in plan.weights().items()

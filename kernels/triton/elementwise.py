@@ -12,13 +12,13 @@ RELU, MISH, SILU = map(tl.constexpr, (1, 2, 3))  # The numbers of `layers.Activa
 
 @triton.jit
 def widen(stored: tl.tensor) -> tl.tensor:
-    """The values that a buffer's contents stand for."""
+    """Convert a buffer's contents to fp32, undoing the division of fp16 values by HALF_UNIT."""
     return stored.to(tl.float32) * (HALF_UNIT if stored.dtype == tl.float16 else 1.0)
 
 
 @triton.jit
 def narrow(x: tl.tensor, buffer: tl.tensor) -> tl.tensor:
-    """Values as `buffer` keeps them."""
+    """The inverse of `widen`: convert fp32 values to the form in which `buffer` stores them."""
     kind: tl.constexpr = buffer.dtype.element_ty
     return (x * (1 / HALF_UNIT if kind == tl.float16 else 1.0)).to(kind)
 
@@ -30,7 +30,7 @@ def silu(x: tl.tensor) -> tl.tensor:
 
 @triton.jit
 def activate(x: tl.tensor, ACTIVATION: tl.constexpr) -> tl.tensor:
-    """NaN passes through, so that an overflow is seen in the outputs."""
+    """Apply an activation. NaN passes through, so that an overflow is seen in the outputs."""
     if ACTIVATION == RELU:
         x = tl.where(x < 0, 0.0, x)
     elif ACTIVATION == MISH:  # Mish: tanh(log(1 + e)) is n / (n + 2), where n is e (e + 2).

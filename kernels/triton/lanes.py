@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from katacy.kernels.plan import Board, Buffer, Capacity, Launch, Plan, Tiles
+from katacy.kernels.plan import Board, Buffer, Capacity, Launch, LaunchPlan, Tiles
 from katacy.kernels.triton import tiles as tiling
 
 _MOST_GRAPHS = 64
@@ -25,7 +25,7 @@ class Kernels:
 
     def __init__(
         self,
-        plan: Plan,
+        plan: LaunchPlan,
         tiles: Sequence[Tiles],
         weights: Mapping[int, torch.Tensor],
         capacity: Capacity,
@@ -55,6 +55,7 @@ class Kernels:
             self._steps.append((Launch(launch.kernel, {}, launch.shape), chosen, arguments))
 
     def send(self, board: Board, inputs: Sequence[NDArray[Any]]) -> None:
+        """Queue the copies of a batch's size and inputs to the device."""
         self._board.numpy()[:] = board
         self._memory["board"].copy_(self._board, non_blocking=True)
         for buffer, values, stored in zip(self._inputs, inputs, self._sent, strict=True):
@@ -63,23 +64,24 @@ class Kernels:
             self._memory[buffer.name][:size].copy_(stored[:size], non_blocking=True)
 
     def launch(self, largest: Board) -> None:
-        """Programs beyond the batch that was sent return at once."""
+        """Queue every kernel, with grids for `largest`. Surplus programs return at once."""
         for launch, tiles, arguments in self._steps:
             grid = tiling.grid(launch, tiles, largest)
             tiling.KERNELS[launch.kernel][grid](self._memory["board"], **arguments)
 
     def receive(self, board: Board) -> None:
+        """Queue the copies of the outputs to the host."""
         for buffer, stored in zip(self._outputs, self._received, strict=True):
             size = buffer.size_in(board)
             stored[:size].copy_(self._memory[buffer.name][:size], non_blocking=True)
 
     def outputs(self, board: Board) -> list[NDArray[np.float32]]:
-        """Once the stream has finished `receive`."""
+        """Decode the outputs. Call it only once the stream has finished the copies of `receive`."""
         pairs = zip(self._outputs, self._received, strict=True)
         return [buffer.decode(stored.numpy(), board) for buffer, stored in pairs]
 
     def bucket(self, board: Board) -> Board:
-        """The batch size rounded up to a power of two, within the buffers."""
+        """The batch whose graph serves this one: the next power of two, within the capacity."""
         most = self.capacity.positions(board.width, board.height)
         return board._replace(positions=min(1 << (board.positions - 1).bit_length(), most))
 
@@ -92,10 +94,12 @@ class GraphLane:
         self._graphs: dict[Board, torch.cuda.CUDAGraph] = {}
         weakref.finalize(self, _free, self._graphs)
         self._stream = torch.cuda.Stream(place)
-        self._done = torch.cuda.Event(blocking=True)  # The wait leaves the core to the search.
-        self._stream.wait_stream(torch.cuda.current_stream(place))  # That one filled the buffers.
+        self._done = torch.cuda.Event(blocking=True)  # Waiting sleeps, and does not spin.
+        # The buffers and weights were filled on the default stream.
+        self._stream.wait_stream(torch.cuda.current_stream(place))
         with _LAUNCHING, torch.cuda.device(place), torch.cuda.stream(self._stream):
-            # `board` is still zero, so this only compiles and loads, which a capture must not do.
+            # Compile and load the kernels now, since that is not allowed during a capture. The
+            # device's batch size is still zero, so they do no work.
             kernels.launch(Board(1, 1, 1))
             self._wait()
 
@@ -143,7 +147,7 @@ def _free(graphs: dict[Board, torch.cuda.CUDAGraph]) -> None:
 
 @contextmanager
 def _without_collection() -> Iterator[None]:
-    """The collector could free another lane's graphs on the capturing thread."""
+    """Pause the garbage collector, which could free another lane's graphs during a capture."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -30,9 +30,10 @@ def pool(
     DOWN: tl.constexpr,
     ACROSS: tl.constexpr,
 ) -> None:
-    """Pool, project, and add the projection to every point of `regular`, before its norm.
+    """Global pooling: pool `source` into `pooled`, and project that to a bias in `target`.
 
-    Each program makes ACROSS channels of the projection, for which it pools all inputs itself.
+    If `activated` is given, it gets the block's other channels, `regular`, plus that bias, after
+    the norm `after`. Each program makes ACROSS channels of the bias, and so pools all inputs.
     """
     PADDED: tl.constexpr = (INPUTS + ALIGNMENT - 1) // ALIGNMENT * ALIGNMENT
     position, points = tl.program_id(1), tl.load(board + 1) * tl.load(board + 2)
@@ -45,7 +46,7 @@ def pool(
     bias = tl.zeros([ACROSS], tl.float32)
     for first in range(0, INPUTS, ACROSS):
         k = first + tl.arange(0, ACROSS)
-        sums, tops = tl.zeros([DOWN, ACROSS], tl.float32), tl.full([DOWN, ACROSS], -1, tl.float32)
+        sums, maxima = tl.zeros([DOWN, ACROSS], tl.float32), tl.full([DOWN, ACROSS], -1, tl.float32)
         for start in range(first_row, end_row, DOWN):
             row = start + tl.arange(0, DOWN)[:, None]
             inside = (row < end_row) & (k[None, :] < INPUTS)
@@ -54,9 +55,9 @@ def pool(
             )
             x = apply_norm(x, before, k, PADDED, ACTIVATION)
             sums += tl.where(inside, x, 0.0)
-            tops = tl.maximum(tops, tl.where(inside, x, -1.0))
+            maxima = tl.maximum(maxima, tl.where(inside, x, -1.0))
         mean = tl.sum(sums, 0) / points
-        third = tl.max(tops, 0) if WITH_MAXIMUM else mean * (size * size - 0.1)
+        third = tl.max(maxima, 0) if WITH_MAXIMUM else mean * (size * size - 0.1)
         for s in tl.static_range(3):
             statistic = mean if s == 0 else (mean * size if s == 1 else third)
             if tl.program_id(0) == 0:
@@ -87,6 +88,7 @@ def board_norm(
     DOWN: tl.constexpr,
     ACROSS: tl.constexpr,
 ) -> None:
+    """Divide a position, in place, by its root mean square over all points and channels."""
     position, points = tl.program_id(1), tl.load(board + 1) * tl.load(board + 2)
     if position >= tl.load(board):
         return

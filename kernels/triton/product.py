@@ -14,6 +14,7 @@ from katacy.kernels.triton.elementwise import ALIGNMENT, HALF_UNIT, apply_norm, 
 def _inverse_rms(
     rows: tl.tensor, INPUTS: tl.constexpr, EPSILON: tl.constexpr, DEPTH: tl.constexpr
 ) -> tl.tensor:
+    """1 / root mean square of each row, given pointers to the rows' starts."""
     squares = tl.zeros([rows.shape[0], DEPTH], tl.float32)
     for first in range(0, INPUTS, DEPTH):
         k = first + tl.arange(0, DEPTH)[None, :]
@@ -25,16 +26,19 @@ def _inverse_rms(
 @triton.jit
 def _rotate(
     sums: tl.tensor,
-    turns: tl.tensor,
+    table: tl.tensor,
     pair: tl.tensor,
     x: tl.tensor,
     y: tl.tensor,
     PAIRS: tl.constexpr,
 ) -> tl.tensor:
-    """Turn each pair of columns. `turns` has cosines and sines for each x, and then for each y."""
+    """Apply the rotary embedding to each pair of columns, by x and then by y.
+
+    `table` is [coordinate, x or y, cosine or sine, PAIRS].
+    """
     first, second = tl.split(tl.reshape(sums, [sums.shape[0], sums.shape[1] // 2, 2]))
     for axis in tl.static_range(2):
-        at = turns + (4 * (y if axis else x) + 2 * axis)[:, None] * PAIRS + pair
+        at = table + (4 * (y if axis else x) + 2 * axis)[:, None] * PAIRS + pair
         cosine, sine = tl.load(at, pair < PAIRS, 0.0), tl.load(at + PAIRS, pair < PAIRS, 0.0)
         first, second = first * cosine - second * sine, first * sine + second * cosine
     return tl.reshape(tl.join(first, second), sums.shape)
@@ -70,7 +74,15 @@ def product(
     ACROSS: tl.constexpr,
     DEPTH: tl.constexpr,
 ) -> None:
-    """A program makes DOWN rows by ACROSS columns, from DEPTH channels of one tap at a time."""
+    """A program makes DOWN rows by ACROSS columns, from DEPTH channels of one tap at a time.
+
+    A row is a point, or a whole position if ROWS is 0. A tap is one of the SIZE x SIZE offsets.
+
+    The input is RMS-normed if EPSILON is set, gets `offset` added, and passes through the norm
+    `before`. The result is rotated by `rotary`, and then either gated, or given its `bias` and
+    residual and stored: as it is in `target` if KEEPS_RAW, and through the norm `after` in
+    `activated`. Any of these arrays may be None.
+    """
     PADDED: tl.constexpr = (INPUTS + ALIGNMENT - 1) // ALIGNMENT * ALIGNMENT
     STEPS: tl.constexpr = (INPUTS + DEPTH - 1) // DEPTH
     width = tl.load(board + 1) if ROWS else 1
@@ -92,9 +104,8 @@ def product(
         dy, dx = tap // SIZE - SIZE // 2, tap % SIZE - SIZE // 2
         inside = k[None, :] < INPUTS
         if SIZE > 1:
-            inside &= ((y + dy >= 0) & (y + dy < height) & (x + dx >= 0) & (x + dx < width))[
-                :, None
-            ]
+            on_board = (y + dy >= 0) & (y + dy < height) & (x + dx >= 0) & (x + dx < width)
+            inside &= on_board[:, None]
         a = tl.load(starts[:, None] + (dy * width + dx) * SOURCE_STRIDE + k[None, :], inside, 0.0)
         if before is not None:
             a = widen(a) * factor

@@ -1,4 +1,8 @@
-"""Each Triton kernel's tuning parameters, and the arguments and grids that follow."""
+"""Each Triton kernel's tuning parameters, and the arguments and grids that follow.
+
+A program handles `down` rows by `across` columns. Each step of its loop takes `depth` input
+channels, or in attention `keys` keys.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -22,7 +26,7 @@ def choices(launch: Launch) -> Mapping[str, Sequence[int]]:
 
 
 def default_tiles(launch: Launch, tensor_cores: bool) -> Tiles:
-    """Chosen to spill no registers and fit 64 KB of shared memory. No GPU has timed them."""
+    """Tiles that spill no registers and fit 64 KB of shared memory. No GPU has timed them."""
     wide = tensor_cores and bool(launch.shape["half"])
     if launch.kernel == "attention":
         down, keys = (64, 64) if wide else (32, 16)
@@ -41,7 +45,7 @@ def default_tiles(launch: Launch, tensor_cores: bool) -> Tiles:
 
 
 def fits_registers(tiles: Tiles) -> bool:
-    """A thread has 255 registers, and needs half for other things than its sums."""
+    """Whether each thread's share of the sums fits 128 registers, half of the 255 that it has."""
     sums = tiles["down"] * tiles.get("across", tiles.get("keys", 1))
     return sums <= 128 * 32 * tiles["num_warps"]
 
@@ -57,6 +61,7 @@ def options(tiles: Tiles) -> dict[str, int]:
 
 
 def grid(launch: Launch, tiles: Tiles, board: Board) -> tuple[int, ...]:
+    """The number of programs along each axis, for a batch of this size."""
     if launch.kernel == "attention":
         queries = ceil_div(board.width * board.height, tiles["down"])
         return queries, launch.size("heads"), board.positions

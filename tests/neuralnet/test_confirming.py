@@ -34,7 +34,7 @@ def busy_after(monkeypatch):
 
 
 class Scripted(FakeBench):
-    """A workshop in this process. A time is a function of the tiles and of the method asked."""
+    """A BenchProcess with no child. A time is a function of the tiles and of the method asked."""
 
     def __init__(self, seconds):
         super().__init__("")

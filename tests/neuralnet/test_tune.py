@@ -11,8 +11,8 @@ from running import fatal_line, katacy
 from katacy.command.tune import tune
 from katacy.core import contention
 from katacy.neuralnet.backends.options import BackendOptions
-from katacy.neuralnet.tuning import bench_process as workshop
-from katacy.neuralnet.tuning.bench_process import OutOfTime, Workshop
+from katacy.neuralnet.tuning import bench_process as bench_process
+from katacy.neuralnet.tuning.bench_process import BenchProcess, OutOfTime
 from katacy.neuralnet.tuning.benches import open_benches
 
 
@@ -23,20 +23,20 @@ from katacy.neuralnet.tuning.benches import open_benches
 def test_the_best_candidate_that_works_is_stored(home, capsys, monkeypatch, trap, cause):
     monkeypatch.setattr(contention, "why_too_busy", lambda: None)
     end_s = time.monotonic() + 600
-    with closing(Workshop(partial(open_fake, trap), end_s)) as shop:
+    with closing(BenchProcess(partial(open_fake, trap), end_s)) as shop:
         tune(shop, 0, end_s)
     assert FakeBench.file.read({"k a": CHOICES}) == {"k a": {"down": 3, "across": 5}}
     assert cause in capsys.readouterr().out
 
 
 def test_a_candidate_that_hangs_is_given_up(monkeypatch):
-    monkeypatch.setattr(workshop, "_CANDIDATE_PATIENCE_S", 2)
+    monkeypatch.setattr(bench_process, "_CANDIDATE_PATIENCE_S", 2)
     plain, trapped = {"down": 1, "across": 1}, {"down": 4, "across": 1}
-    with closing(Workshop(partial(open_fake, "hangs"), time.monotonic() + 600)) as shop:
-        with pytest.raises(workshop.Failed, match="hung"):
+    with closing(BenchProcess(partial(open_fake, "hangs"), time.monotonic() + 600)) as shop:
+        with pytest.raises(bench_process.Failed, match="hung"):
             shop.ask(0, "race", "k a", plain, trapped)
         assert shop.ask(0, "seconds", "k a", plain) == 1
-    with closing(Workshop(partial(open_fake, ""), 0)) as shop, pytest.raises(OutOfTime):
+    with closing(BenchProcess(partial(open_fake, ""), 0)) as shop, pytest.raises(OutOfTime):
         shop.start()
 
 

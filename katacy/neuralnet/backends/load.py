@@ -26,7 +26,11 @@ def load_backend(
     announce: Callable[[str], object] = _log.info,
     content: bytes | None = None,
 ) -> Backend:
-    """Raises KatacyError. `announce` gets a line on the GPU backends that this machine lacks."""
+    """Load a network on the first GPU backend that works, or else on the CPU.
+
+    If no GPU is found, `announce` gets one line that says why. With `content`, the file is not
+    opened. Raises KatacyError.
+    """
     network = read_network(path, content)
     try:
         program = lower(network)
@@ -43,7 +47,10 @@ def load_backend(
 def first_gpu_result(
     attempt: Callable[[str], Result], options: BackendOptions, announce: Callable[[str], object]
 ) -> Result | None:
-    """Try the GPU backends that `options` allow. Only one asked for by name raises KatacyError."""
+    """Call `attempt` with each GPU backend that `options` allow, and return the first result.
+
+    If all fail, return None. Failure raises KatacyError only if the user asked for that backend.
+    """
     lacks = []
     for name in GPU_BACKENDS:
         if options.backend not in ("auto", name):
@@ -53,8 +60,10 @@ def first_gpu_result(
         except Exception as fault:
             cause = explain(fault)
             if not isinstance(fault, KatacyError):
-                needs = "install a C compiler and Python's headers, " * (name == "cuda")
-                cause += f" ({needs}update the GPU's driver, or lower nnMaxBatchSize)"
+                remedy = "update the GPU's driver, or lower nnMaxBatchSize"
+                if name == "cuda":  # Triton compiles a small launcher in C.
+                    remedy = f"install a C compiler and Python's headers, {remedy}"
+                cause += f" ({remedy})"
             if options.backend == name:
                 raise KatacyError(f"cannot use {name}: {cause}; or set backend=auto") from None
             if isinstance(fault, Absent):

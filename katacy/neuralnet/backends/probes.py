@@ -13,10 +13,14 @@ from katacy.neuralnet.metadata import profile_inputs
 from katacy.neuralnet.profiles import parse_profile
 from katacy.neuralnet.program.operations import Attention, Convolution, FeedForward, Program, Tensor
 
-FP32_TOLERANCE, REDUCED_TOLERANCE = 0.002, 0.06
+FP32_TOLERANCE = 0.002
+REDUCED_TOLERANCE = 0.06
+"""The largest `difference` from the CPU's fp32 that counts as right, in fp32 and in 16 bits."""
 INT8_TOLERANCE = 0.4
-"""For `int8_probe`, whose white noise is hard on Winograd. Right answers differ by about 0.2, and
-misplaced ones by 1 or more."""
+"""The same for `int8_probe`, whose white noise magnifies Winograd's rounding errors.
+
+Correct kernels differ by about 0.2 there, and ones that misplace values by 1 or more.
+"""
 
 
 def probe_inputs(info: NetworkInfo, count: int, width: int, height: int) -> list[Floats]:
@@ -27,8 +31,10 @@ def probe_inputs(info: NetworkInfo, count: int, width: int, height: int) -> list
     for index in range(count):
         while len(game.moves) < (index + 1) * width * height // (3 * count):
             game.play(game.player, chance.choice([m for m in game.legal_moves() if m] or [None]))
-        metadata = [profile_inputs(profile, game.player, width * height)] * info.uses_metadata
-        rows.append([*Encoder().inputs(game), *metadata])
+        row = list(Encoder().inputs(game))
+        if info.uses_metadata:
+            row.append(profile_inputs(profile, game.player, width * height))
+        rows.append(row)
     return [np.stack(arrays) for arrays in zip(*rows, strict=True)]
 
 
@@ -52,7 +58,7 @@ def int8_probe() -> tuple[Program, list[Floats]]:
 
 
 def difference(wanted: Sequence[Floats], got: Sequence[Floats]) -> float:
-    """The largest error in any output channel, as a share of its largest value or of 1.
+    """The largest error in any output channel, relative to its largest value or to 1 if more.
 
     It is infinite if either side has a NaN or an infinity.
     """

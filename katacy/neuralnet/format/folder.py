@@ -12,7 +12,10 @@ _SUFFIXES = (".bin.gz", ".txt.gz", ".bin")
 
 
 def networks_in(place: Path) -> list[tuple[float, Path]]:
-    """Each file's time and path, the newest last. `place` may be a file itself."""
+    """The modification time and path of each network under `place`, the newest last.
+
+    `place` may itself be a network file.
+    """
     found = []
     for path in files_under([place], _SUFFIXES):
         with suppress(OSError, ValueError):
@@ -21,7 +24,7 @@ def networks_in(place: Path) -> list[tuple[float, Path]]:
 
 
 def read_whole_network(path: Path) -> bytes:
-    """The content of a file that has been checked. Raises KatacyError."""
+    """The bytes of a network file, after checking that it parses. Raises KatacyError."""
     read_network(path)
     try:
         return path.read_bytes()

@@ -111,12 +111,19 @@ Block = ConvBlock | AttentionBlock | FeedForwardBlock
 
 @dataclass(frozen=True)
 class MetadataEncoder:
+    """Turns a human-style network's profile inputs into a bias on the trunk's channels."""
+
     hidden: tuple[Dense, Dense]
     output: Floats
 
 
 @dataclass(frozen=True)
 class Trunk:
+    """The body of the network: an input convolution, residual blocks and a final norm.
+
+    The global inputs and the metadata each add a bias to the input convolution's result.
+    """
+
     planes_conv: Floats
     globals_matrix: Floats
     metadata: MetadataEncoder | None
@@ -126,7 +133,10 @@ class Trunk:
 
 @dataclass(frozen=True)
 class PolicyHead:
-    """Its outputs are the policy and, in later versions, the optimistic policy and Q-values."""
+    """Gives a logit for each point, and from pooled features one for the pass.
+
+    Its output channels are the policy and, in later versions, the optimistic policy and Q-values.
+    """
 
     conv: Floats
     pooling: PoolingBranch
@@ -138,6 +148,8 @@ class PolicyHead:
 
 @dataclass(frozen=True)
 class ValueHead:
+    """Gives the ownership of each point and, from pooled features, the outcome and score."""
+
     conv: Floats
     norm: BatchNorm
     hidden: Dense

@@ -84,18 +84,19 @@ class _Reader:
         multipliers = Multipliers(*[self.tokens.positive("a multiplier") for _ in range(count)])
         if self.version < 15:
             return NetworkInfo(name, self.version, multipliers)
-        uses_metadata = self.option()
-        area_flags = AreaFlags(sum(flag for flag in HEADER_FLAGS if self.option()))
+        uses_metadata = self.flag()
+        area_flags = AreaFlags(sum(flag for flag in HEADER_FLAGS if self.flag()))
         self.reserved(5)
         return NetworkInfo(name, self.version, multipliers, uses_metadata, area_flags)
 
     def trunk(self, uses_metadata: bool) -> layers.Trunk:
-        self.tokens.word()
+        self.tokens.word()  # Every part starts with a name, which is needed only for messages.
         count, channels = self.block_count(), self.size("the trunk's width")
         for _ in range(4):  # Widths that the blocks state again.
             self.tokens.word()
-        ends_in_rms_norm = self.version >= 15 and self.option()
-        self.reserved(5 if self.version >= 15 else 0)
+        ends_in_rms_norm = self.version >= 15 and self.flag()
+        if self.version >= 15:
+            self.reserved(5)
         return layers.Trunk(
             self.conv(layers.PLANES, channels),
             self.matrix(layers.GLOBALS, channels),
@@ -136,7 +137,7 @@ class _Reader:
     def attention(self, channels: int) -> layers.AttentionBlock:
         heads, key_heads = self.size("the number of heads"), self.size("the number of key heads")
         key_size, value_size = self.size("the key size"), self.size("the value size")
-        rotates, learned = self.option(), self.option()
+        rotates, learned = self.flag(), self.flag()
         if heads % key_heads or (rotates and key_size % 2):
             raise corrupt("an attention block's head counts and sizes do not fit together")
         norm = self.block_rms_norm(channels)
@@ -157,7 +158,7 @@ class _Reader:
     def feed_forward(self, channels: int) -> layers.FeedForwardBlock:
         self.size("a feed-forward block's width", channels)
         hidden = self.size("a feed-forward block's hidden width")
-        if not self.option():
+        if not self.flag():
             raise FormatError(f"it has a feed-forward block without a gate; {_UPGRADE}")
         norm = self.block_rms_norm(channels)
         up, gate = self.matrix(channels, hidden), self.matrix(channels, hidden)
@@ -165,10 +166,15 @@ class _Reader:
 
     def policy(self, channels: int) -> layers.PolicyHead:
         self.tokens.word()
-        outputs = 4 if self.version == 16 else 2 if self.version >= 12 else 1
         if self.version >= 17:
             outputs = self.tokens.integer("the number of policy outputs", 2, 4)
             self.reserved(3)
+        elif self.version == 16:
+            outputs = 4
+        elif self.version >= 12:
+            outputs = 2
+        else:
+            outputs = 1
         conv = self.conv(channels)
         width = conv.shape[-1]
         pooling = self.pooling(channels, width)
@@ -180,7 +186,8 @@ class _Reader:
 
     def value(self, channels: int) -> layers.ValueHead:
         self.tokens.word()
-        self.reserved(3 if self.version >= 17 else 0)
+        if self.version >= 17:
+            self.reserved(3)
         conv = self.conv(channels)
         width = conv.shape[-1]
         norm, hidden = self.batch_norm(width), self.dense(3 * width)
@@ -211,8 +218,9 @@ class _Reader:
         return layers.Dense(weights, self.bias(weights.shape[1]), self.activation())
 
     def batch_norm(self, channels: int) -> layers.BatchNorm:
+        """Read a batch norm and its activation, and fold its statistics into scale and shift."""
         epsilon = self.norm_header(channels)
-        has_scale, has_shift = self.option(), self.option()
+        has_scale, has_shift = self.flag(), self.flag()
         mean, variance = self.tokens.tensor(channels), self.tokens.tensor(channels)
         scale = self.tokens.tensor(channels) if has_scale else np.ones_like(mean)
         shift = self.tokens.tensor(channels) if has_shift else np.zeros_like(mean)
@@ -228,7 +236,7 @@ class _Reader:
         return layers.RmsNorm(scale, np.zeros_like(scale), Activation.IDENTITY, epsilon)
 
     def final_rms_norm(self, channels: int) -> layers.RmsNorm:
-        epsilon, whole_board = self.norm_header(channels), self.option()
+        epsilon, whole_board = self.norm_header(channels), self.flag()
         self.reserved(1)  # Groups of channels.
         scale, shift = self.tokens.tensor(channels), self.tokens.tensor(channels)
         return layers.RmsNorm(scale, shift, self.activation(), epsilon, whole_board)
@@ -246,6 +254,7 @@ class _Reader:
         return Activation[kind]
 
     def name(self) -> str:
+        """Read a layer's name, quoted and shortened for use in a message."""
         return ascii(self.tokens.word()[:80])
 
     def widths(self, name: str, inputs: int, outputs: int | None) -> tuple[int, int]:
@@ -253,6 +262,7 @@ class _Reader:
         return inputs, self.size(f"the output width of {name}", outputs)
 
     def size(self, what: str, expected: int | None = None) -> int:
+        """Read a count that must equal `expected`, if given. `what` names it in messages."""
         size = self.tokens.integer(what, expected or 1, expected or MAX_CHANNELS)
         if size > MAX_CHANNELS:
             raise corrupt(f"{what} is more than {MAX_CHANNELS}")
@@ -261,12 +271,14 @@ class _Reader:
     def block_count(self) -> int:
         return self.tokens.integer("the number of blocks", 1, MAX_BLOCKS)
 
-    def option(self, newest: int = 1) -> bool:
+    def flag(self, newest: int = 1) -> bool:
+        """Read a 0 or a 1. A value above `newest` is from a later KataGo, and is refused."""
         value = self.tokens.integer("an option", 0, 1000)
         if value > newest:
             raise FormatError(f"it uses an option that is too new; {_UPGRADE}")
         return bool(value)
 
     def reserved(self, count: int) -> None:
+        """Read flags that KataGo keeps for later use, which must all be 0."""
         for _ in range(count):
-            self.option(newest=0)
+            self.flag(newest=0)

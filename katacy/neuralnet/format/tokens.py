@@ -1,4 +1,4 @@
-"""The words, numbers and tensors of a network file, packed or not, binary or text."""
+"""Splits a network file into words, numbers and tensors. It may be gzipped, binary or text."""
 
 import codecs
 import gzip
@@ -18,6 +18,7 @@ MAX_WORD_BYTES = 1000
 
 _CHUNK_BYTES = 1 << 16
 _WORD = re.compile(rb"\s*(@BIN@|\S*)")
+# The first bytes of files that users give by mistake, and what to tell them.
 _OTHER_FILES = {
     (b"<",): "it is a web page; download the network itself, from the page's download link",
     (b"PK\3\4",): "it is a zip archive or a training checkpoint; use the .bin.gz network file",
@@ -32,11 +33,16 @@ class FormatError(Exception):
 
 
 def corrupt(detail: str) -> FormatError:
+    """The error to raise for a damaged file."""
     return FormatError(f"it is corrupt ({detail}); download it again")
 
 
 class Tokens:
-    """Reads a stream in small pieces, so that only the tensors take memory."""
+    """Reads a stream in small pieces, so that only the tensors take memory.
+
+    Its methods raise FormatError for bad content, and EOFError if the file is cut off. Their `what`
+    names the expected value in messages.
+    """
 
     def __init__(self, stream: io.BufferedIOBase) -> None:
         self._stream = stream
@@ -51,7 +57,7 @@ class Tokens:
 
     def word(self) -> str:
         word = self._next()
-        self._expect_more()  # A whole file ends with a tensor.
+        self._expect_more()  # A complete file ends with a tensor, never with a word.
         return word.decode("ascii", "replace")
 
     def integer(self, what: str, low: int, high: int) -> int:
@@ -71,6 +77,7 @@ class Tokens:
         raise corrupt(f"{what} is {word[:20]!a}, not a positive number")
 
     def tensor(self, *shape: int) -> Floats:
+        """Read an array: `@BIN@` and little-endian floats, or else that many decimal words."""
         count = math.prod(shape)
         if count > MAX_TENSOR_VALUES:
             raise corrupt(f"a tensor has more than {MAX_TENSOR_VALUES:,} values")
@@ -93,6 +100,7 @@ class Tokens:
         return data
 
     def _look_ahead(self) -> None:
+        """Refill the buffer if the next word might run past its end."""
         if len(self._data) - self._at <= MAX_WORD_BYTES:
             self._data, self._at = self._data[self._at :] + self._read(_CHUNK_BYTES), 0
 
@@ -134,7 +142,7 @@ class Tokens:
         raise EOFError
 
     def _several(self, most: int) -> list[bytes]:
-        """Return the next words, as many as are at hand."""
+        """Return up to `most` of the next words: those in the buffer, and at least one."""
         *words, rest = self._data[self._at :].split(maxsplit=most) or [b""]
         if not words:
             return [self._next()]
@@ -143,5 +151,5 @@ class Tokens:
 
 
 def tokens_of(file: "io.BufferedReader[Any]") -> Tokens:
-    """A file's content decides whether it is packed, not its name."""
+    """The tokens of a file, which is unpacked if its content is gzip, whatever its name."""
     return Tokens(gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file)

@@ -21,13 +21,18 @@ def encode_network(network: layers.Network, *, text: bool = False) -> bytes:
 
 
 def write_network(path: Path, network: layers.Network) -> None:
-    """Save it whole, in the form that KataGo takes its name to mean. Raises KatacyError."""
+    """Save a network atomically. As in KataGo, `.txt` in the name means text, and `.gz` gzip.
+
+    Raises KatacyError.
+    """
     name = path.name.lower()
     content = encode_network(network, text=name.removesuffix(".gz").endswith(".txt"))
     write_whole(path, gzip.compress(content, 6, mtime=0) if name.endswith(".gz") else content)
 
 
 class _Writer:
+    """Collects a file's lines. Each method writes the part that reader.py's namesake reads."""
+
     def __init__(self, version: int, text: bool) -> None:
         self.version = version
         self.text = text
@@ -76,7 +81,10 @@ class _Writer:
         else:
             kind = "nested_bottleneck" if block.inner else "gpool" if block.pooling else "ordinary"
             self.words(f"{kind}_block")
-            self.named(*[len(block.inner)] if block.inner else [])
+            if block.inner:
+                self.named(len(block.inner))
+            else:
+                self.named()
             self.batch_norm(block.first_norm)
             self.weights(block.first_conv)
             if block.pooling:
@@ -105,7 +113,10 @@ class _Writer:
         self.weights(branch.projection)
 
     def policy(self, head: layers.PolicyHead) -> None:
-        self.named(*[head.output.shape[-1], 0, 0, 0] if self.version >= 17 else [])
+        if self.version >= 17:
+            self.named(head.output.shape[-1], 0, 0, 0)  # The zeros are reserved flags.
+        else:
+            self.named()
         self.weights(head.conv)
         self.pooling(head.pooling)
         self.batch_norm(head.norm)
@@ -115,7 +126,10 @@ class _Writer:
         self.weights(head.pass_output)
 
     def value(self, head: layers.ValueHead) -> None:
-        self.named(*[0, 0, 0] if self.version >= 17 else [])
+        if self.version >= 17:
+            self.named(0, 0, 0)  # Reserved flags.
+        else:
+            self.named()
         self.weights(head.conv)
         self.batch_norm(head.norm)
         self.dense(head.hidden)
@@ -128,7 +142,9 @@ class _Writer:
         self.activation(dense.activation)
 
     def batch_norm(self, norm: layers.BatchNorm) -> None:
-        self.named(len(norm.scale), 1e-20, 1, 1)  # An epsilon that vanishes beside a variance of 1.
+        # The statistics are already folded in, so write a mean of 0, a variance of 1 and an epsilon
+        # too small to matter.
+        self.named(len(norm.scale), 1e-20, 1, 1)
         self.tensors(np.zeros_like(norm.scale), np.ones_like(norm.scale), norm.scale, norm.shift)
         self.activation(norm.activation)
 
@@ -137,7 +153,10 @@ class _Writer:
         self.tensors(norm.scale)
 
     def activation(self, activation: layers.Activation) -> None:
-        self.named(*[f"ACTIVATION_{activation.name}"] if self.version >= 11 else [])
+        if self.version >= 11:
+            self.named(f"ACTIVATION_{activation.name}")
+        else:
+            self.named()
 
     def weights(self, *arrays: Floats) -> None:
         for array in arrays:
@@ -153,6 +172,7 @@ class _Writer:
                 self.lines.append(BINARY_MARK + array.astype("<f4").tobytes())
 
     def named(self, *fields: str | float) -> None:
+        """Start a part: a unique name, which the format requires, and then its fields."""
         self.words(f"layer{len(self.lines)}", *fields)
 
     def words(self, *words: str | float) -> None:

@@ -23,10 +23,11 @@ from katacy.neuralnet.program.operations import (
 _OWNERSHIP, _POINT_OUTPUTS = 2, 3
 _WIN, _SCALAR_OUTPUTS = 2, 11
 
-_AS_IT_IS = Prologue()
+_NO_PROLOGUE = Prologue()
 
 
 def lower(network: layers.Network) -> Program:
+    """Translate a network into the operations that backends implement."""
     builder = _Builder()
     inputs = [builder.take(layers.PLANES, True), builder.take(layers.GLOBALS, False)]
     if network.trunk.metadata:
@@ -37,14 +38,18 @@ def lower(network: layers.Network) -> Program:
 
 
 class _Builder:
-    """Collects operations. A released buffer is the next one taken, while it is still in cache."""
+    """Collects operations, and assigns their tensors to buffers.
+
+    The buffer released last is the first to be reused, since it is likely still in cache.
+    """
 
     def __init__(self) -> None:
         self.operations: list[Operation] = []
         self.buffer_count = 0
-        self.released: dict[bool, list[int]] = {False: [], True: []}
+        self.released: dict[bool, list[int]] = {False: [], True: []}  # Keyed by `per_point`.
 
     def take(self, channels: int, per_point: bool) -> Tensor:
+        """A new tensor, in a released buffer of the same kind if there is one."""
         if not self.released[per_point]:
             self.released[per_point].append(self.buffer_count)
             self.buffer_count += 1
@@ -55,7 +60,11 @@ class _Builder:
             self.released[tensor.per_point].append(tensor.buffer)
 
     def product(
-        self, x: Tensor, weights: Floats, before: Prologue = _AS_IT_IS, onto: Tensor | None = None
+        self,
+        x: Tensor,
+        weights: Floats,
+        before: Prologue = _NO_PROLOGUE,
+        onto: Tensor | None = None,
     ) -> Tensor:
         """Convolve or multiply `x` into a new tensor, or add the result `onto` an old one."""
         target = onto or self.take(weights.shape[-1], x.per_point)
@@ -80,9 +89,9 @@ class _Builder:
     def trunk(self, trunk: layers.Trunk, inputs: list[Tensor]) -> Tensor:
         bias = self.product(inputs[1], trunk.globals_matrix)
         if trunk.metadata:
-            hidden, before = inputs[2], _AS_IT_IS
+            hidden, before = inputs[2], _NO_PROLOGUE
             for dense in trunk.metadata.hidden:
-                hidden, before = self.product(hidden, dense.weights, before), _after(dense)
+                hidden, before = self.product(hidden, dense.weights, before), _dense_prologue(dense)
             self.product(hidden, trunk.metadata.output, before, onto=bias)
         x = self.take(bias.channels, True)
         self.operations.append(Convolution(inputs[0], x, trunk.planes_conv, bias=bias, sparse=True))
@@ -113,6 +122,7 @@ class _Builder:
     def attention(self, x: Tensor, block: layers.AttentionBlock) -> None:
         key_size = block.key.shape[1] // block.key_heads
         value_size = block.value.shape[1] // block.key_heads
+        # Fold in the usual 1 / sqrt(key size), and log2(e) so that the softmax can use exp2.
         query = block.query * np.float32(math.log2(math.e) / math.sqrt(key_size))
         weights = np.concatenate([query, block.key, block.value], 1) * block.norm.scale[:, None]
         projected = self.product(x, weights, Prologue(rms_epsilon=block.norm.epsilon))
@@ -127,6 +137,7 @@ class _Builder:
         self.release(mixed, projected)
 
     def heads(self, network: layers.Network, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Add the policy and value heads. Return the outputs per point and per position."""
         policy, value, norm = network.policy, network.value, network.trunk.norm
         convs = policy.conv, policy.pooling.conv, value.conv
         before = _prologue(norm)
@@ -134,8 +145,11 @@ class _Builder:
             self.operations.append(BoardNorm(x, norm.epsilon))
         elif isinstance(norm, layers.RmsNorm):
             before = replace(before, rms_epsilon=norm.epsilon)
-            if any(len(conv) > 1 for conv in convs):  # Only a matrix product takes an RMS norm.
-                x, before = self.product(x, np.eye(x.channels, dtype="f"), before), _AS_IT_IS
+            # Only a matrix product can have an RMS norm in its prologue. Before a wider
+            # convolution, multiply by the identity to apply it.
+            if any(len(conv) > 1 for conv in convs):
+                x = self.product(x, np.eye(x.channels, dtype="f"), before)
+                before = _NO_PROLOGUE
         moves, to_pool, values = self.merged(x, before, *convs)
 
         pooled = self.pool(to_pool, policy.pooling.norm)
@@ -144,14 +158,15 @@ class _Builder:
         ownership = _placed(value.ownership, _OWNERSHIP, _POINT_OUTPUTS)
         self.product(values, ownership, _prologue(value.norm), onto=points)
 
-        before = _AS_IT_IS
+        before = _NO_PROLOGUE
         if dense := policy.pass_hidden:
-            pooled, before = self.product(pooled, dense.weights), _after(dense)
+            pooled, before = self.product(pooled, dense.weights), _dense_prologue(dense)
         scalars = self.product(pooled, _policies(policy.pass_output, _SCALAR_OUTPUTS), before)
         self.value_outputs(value, values, scalars)
         return points, scalars
 
     def value_outputs(self, head: layers.ValueHead, x: Tensor, scalars: Tensor) -> None:
+        """Add the outcome and score outputs to `scalars`, which already holds the pass logits."""
         hidden = self.product(self.pool(x, head.norm, with_maximum=False), head.hidden.weights)
         weights, bias = (
             _placed(np.concatenate(parts, -1), _WIN, _SCALAR_OUTPUTS)
@@ -160,13 +175,14 @@ class _Builder:
                 [head.outcome.bias, head.score.bias],
             )
         )
-        before = _after(head.hidden)
+        before = _dense_prologue(head.hidden)
         self.operations.append(
             Convolution(hidden, scalars, _as_conv(weights), before, bias, accumulate=True)
         )
 
 
 def _as_conv(weights: Floats) -> Floats:
+    """A matrix as a 1x1 convolution. A convolution's weights are returned as they are."""
     return weights if weights.ndim == 4 else weights[None, None]
 
 
@@ -174,7 +190,7 @@ def _prologue(norm: layers.BatchNorm | layers.RmsNorm, offset: Tensor | None = N
     return Prologue(None, offset, norm.scale, norm.shift, norm.activation)
 
 
-def _after(dense: layers.Dense) -> Prologue:
+def _dense_prologue(dense: layers.Dense) -> Prologue:
     """A dense layer's bias and activation, as the prologue of the next operation."""
     return Prologue(shift=dense.bias, activation=dense.activation)
 
@@ -192,7 +208,11 @@ def _policies(weights: Floats, outputs: int) -> Floats:
 
 
 def fixed_rotary(base: float, key_heads: int, key_size: int) -> Floats:
-    """The first half of the pairs turns with y and the rest with x, at geometric rates."""
+    """The rates of a rotary position embedding that is not learned: see `Attention.rotary`.
+
+    The first half of the channel pairs rotates with y and the rest with x, at rates that fall
+    geometrically.
+    """
     pairs = key_size // 2
     half = pairs // 2
     rates = np.zeros((key_heads, pairs, 2), np.float32)

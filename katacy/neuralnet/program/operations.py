@@ -30,12 +30,12 @@ class Tensor:
 
 @dataclass(frozen=True)
 class Prologue:
-    """What an operation does to its input on the way in, in the order of the fields."""
+    """The steps that an operation applies to its input first, in the order of the fields."""
 
     rms_epsilon: float | None = None
     """Divide each row by its root mean square. Only before matrix products."""
     offset: Tensor | None = None
-    """Add one row per position."""
+    """Add this tensor's row for the position to each of its points."""
     scale: Floats | None = None
     shift: Floats | None = None
     activation: Activation = Activation.IDENTITY
@@ -65,7 +65,11 @@ class Convolution:
 
 @dataclass(frozen=True)
 class Pooling:
-    """Three statistics of each channel over the board, as one row per position."""
+    """Three statistics of each channel over the board, as one row per position.
+
+    With s = (sqrt(points) - 14) / 10, they are the mean, mean * s, and either the maximum or mean *
+    (s ** 2 - 0.1).
+    """
 
     source: Tensor
     target: Tensor
@@ -85,7 +89,7 @@ class BoardNorm:
 class Attention:
     """Attention between all points. The source holds all queries, then keys, then values.
 
-    The weights are `2 ** (query . key)`, normalised: the usual factors are in the projection.
+    The softmax is of `2 ** (query . key)`: lowering folds its constant factors into the queries.
     """
 
     source: Tensor
@@ -95,7 +99,7 @@ class Attention:
     key_size: int
     value_size: int
     rotary: Floats | None
-    """Radians per step in x and y, [key heads, pairs of neighbouring channels, 2]."""
+    """The rotary embedding's radians per step in x and y, [key heads, channel pairs, 2]."""
 
 
 @dataclass(frozen=True)
@@ -114,6 +118,8 @@ Operation = Convolution | Pooling | BoardNorm | Attention | FeedForward
 
 @dataclass(frozen=True)
 class Program:
+    """A whole network, as operations to run in order."""
+
     operations: tuple[Operation, ...]
     inputs: tuple[Tensor, ...]
     """The planes, the globals and, for a human-style network, the metadata."""

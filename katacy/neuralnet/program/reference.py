@@ -124,7 +124,8 @@ def _attention(op: Attention, x: Doubles) -> Doubles:
 
 
 def _rotate(heads: Doubles, rates: Floats, width: int) -> Doubles:
+    """Apply the rotary embedding: rotate each pair of channels by its point's angle."""
     y, x = np.divmod(np.arange(heads.shape[1])[:, None, None, None], width)
     angle = x * rates[:, None, :, 0] + y * rates[:, None, :, 1]
-    turned = (heads[..., 0::2] + 1j * heads[..., 1::2]) * np.exp(1j * angle)
-    return np.stack([turned.real, turned.imag], -1).reshape(heads.shape)
+    rotated = (heads[..., 0::2] + 1j * heads[..., 1::2]) * np.exp(1j * angle)
+    return np.stack([rotated.real, rotated.imag], -1).reshape(heads.shape)

@@ -15,26 +15,29 @@ from katacy.core.progress import show_progress
 from katacy.neuralnet.backends.gpu.devices import explain
 from katacy.neuralnet.tuning.benches import Bench, Unfit
 
-_CANDIDATE_PATIENCE_S = 60.0
+_CANDIDATE_TIMEOUT_S = 60.0
 
 
 class OutOfTime(Exception):
-    pass
+    """The time allowed for the whole tuning has run out."""
 
 
 class Failed(KatacyError):
     """One request went wrong. Later ones may succeed."""
 
 
-class Workshop:
-    """Every method raises OutOfTime at the deadline, which is on `time.monotonic()`."""
+class BenchProcess:
+    """A child process that holds the benches. After a crash or hang, the next request restarts it.
+
+    Its methods raise OutOfTime at `deadline_s`, which is on the clock of `time.monotonic()`.
+    """
 
     def __init__(self, open_benches: Callable[[], Sequence[Bench]], deadline_s: float) -> None:
         self._open_benches, self._deadline_s = open_benches, deadline_s
         self._child: tuple[BaseProcess, Any] | None = None
 
     def start(self) -> int:
-        """Return the number of benches. Raises KatacyError."""
+        """Start the child, and return the number of its benches. Raises KatacyError."""
         show_progress("Loading the network and building the default kernels")
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
@@ -49,13 +52,16 @@ class Workshop:
         return count
 
     def ask(self, bench: int, method: str, *arguments: object) -> Any:
-        """Call a bench's method. Raises Failed or Unfit."""
+        """Call a method of the bench with this index, and return its result.
+
+        Raises Failed or Unfit.
+        """
         if self._child is None:
             self.start()
         assert self._child is not None
-        with suppress(OSError):  # The reply then says that it has gone.
+        with suppress(OSError):  # If the child has died, `_reply` reports that.
             self._child[1].send((bench, method, arguments))
-        return self._reply(time.monotonic() + _CANDIDATE_PATIENCE_S)
+        return self._reply(time.monotonic() + _CANDIDATE_TIMEOUT_S)
 
     def close(self) -> None:
         child, self._child = self._child, None
@@ -82,7 +88,8 @@ class Workshop:
 
 
 def _serve(pipe: Connection, open_benches: Callable[[], Sequence[Bench]]) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends us.
+    """The child's main loop. A reply is a result or an error, and whether the child is usable."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # On Ctrl-C, the parent kills this process.
     try:
         try:
             benches = open_benches()
@@ -98,7 +105,10 @@ def _serve(pipe: Connection, open_benches: Callable[[], Sequence[Bench]]) -> Non
 
 
 def _answer(bench: Bench, method: str, arguments: Sequence[object]) -> tuple[object, bool]:
-    """The reply, and whether the device still works: a bad access spoils a CUDA context."""
+    """Call the method. Return its result or error, and whether the device still works.
+
+    A bad memory access ruins a CUDA context, so after an error a default kernel is tried.
+    """
     try:
         return getattr(bench, method)(*arguments), True
     except Unfit as fault:

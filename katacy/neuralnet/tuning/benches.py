@@ -17,7 +17,7 @@ import numpy as np
 from katacy.core.comparison import Comparison, Timer, compare_in_turns, ratios_in_turns
 from katacy.core.errors import KatacyError
 from katacy.kernels.device import Device
-from katacy.kernels.plan import Board, Capacity, Plan, Tiles
+from katacy.kernels.plan import Board, Capacity, LaunchPlan, Tiles
 from katacy.neuralnet.backends.cpu.loading import BLOCKING_CHOICES, CpuSetup
 from katacy.neuralnet.backends.gpu.loading import check_lane, open_lanes, select_devices
 from katacy.neuralnet.backends.gpu.planning import make_plan
@@ -33,28 +33,39 @@ from katacy.neuralnet.tuning.tuning_file import Choices, TuningFile
 
 _TOLERANCE = 0.01
 """Candidates differ only in the order of their sums, and so at most in the last bit of fp16."""
-_SAMPLE_S, _RACE_ROUNDS, _HOPELESS = 0.01, 7, 1.3
+_SAMPLE_S = 0.01
+"""The least duration of one timing. Short kernels are repeated to fill it."""
+_RACE_ROUNDS = 7
+_HOPELESS_RATIO = 1.3
+"""A race ends early if the challenger has taken this many times as long in every round."""
 
 
 @dataclass(frozen=True)
 class Subject:
-    """One shape to tune."""
+    """One shape to tune: a GPU kernel at certain sizes, or a whole network on the CPU."""
 
     key: str
     uses: int
-    """In one evaluation."""
+    """How many launches of one evaluation have this shape."""
     choices: Choices
     default: Tiles
 
 
 @dataclass(frozen=True)
 class Built:
+    """A candidate that is ready to run, with its outputs on the test inputs."""
+
     outputs: list[Floats]
     repeat: Callable[[int], float]
     """Runs it this many times, and returns the seconds for one."""
 
 
 class Bench(ABC):
+    """Builds and times candidates on one device. A candidate is a shape's key and its tiles.
+
+    Each is first checked against the outputs of the default tiles.
+    """
+
     file: TuningFile
     subjects: dict[str, Subject]
 
@@ -65,20 +76,24 @@ class Bench(ABC):
         return self.file, list(self.subjects.values())
 
     def seconds(self, key: str, tiles: Tiles) -> float:
+        """A quick estimate of the time of one run."""
         built = self._checked(key, tiles)
         return min(built.repeat(1) for _ in range(2))
 
-    def race(self, key: str, holder: Tiles, challenger: Tiles) -> Comparison:
-        """A short trial, which ends early if it is hopeless. Raises if a side is unusable."""
+    def race(self, key: str, best: Tiles, challenger: Tiles) -> Comparison:
+        """A short comparison of a challenger with the best tiles so far.
+
+        Raises if either cannot be built or gives wrong outputs.
+        """
         ratios = []
-        for ratio in islice(ratios_in_turns(*self._timers(key, holder, challenger)), _RACE_ROUNDS):
+        for ratio in islice(ratios_in_turns(*self._timers(key, best, challenger)), _RACE_ROUNDS):
             ratios.append(ratio)
-            if len(ratios) > 1 and min(ratios) > _HOPELESS:
+            if len(ratios) > 1 and min(ratios) > _HOPELESS_RATIO:
                 break
         return Comparison(tuple(ratios))
 
     def against_default(self, key: str, tiles: Tiles) -> Comparison:
-        """A longer trial than a race, whose winners are partly chosen by luck."""
+        """A longer comparison with the defaults, to confirm that a race was not won by luck."""
         return compare_in_turns(*self._timers(key, self.subjects[key].default, tiles))
 
     def _timers(self, key: str, rival: Tiles, challenger: Tiles) -> tuple[Timer, Timer]:
@@ -126,8 +141,8 @@ class GpuBench(Bench):
         if not self._device.fits(launch, tiles):
             raise Unfit
         buffers = tuple(dict.fromkeys(launch.buffers))
-        copies = 8 if self._device.is_gpu else 1  # One launch alone would time the driver.
-        plan = Plan((launch,) * copies, buffers, buffers)
+        copies = 8 if self._device.is_gpu else 1  # Spreads the driver's overhead over several.
+        plan = LaunchPlan((launch,) * copies, buffers, buffers)
         (lane,) = self._device.open(plan, {key: tiles}, self._capacity, 1)
         normal = np.random.default_rng(0).standard_normal
         inputs = [normal((one.rows.count_in(board), one.channels), np.float32) for one in buffers]
@@ -175,10 +190,10 @@ class _Network:
 
 
 def open_benches(model: Path, options: BackendOptions, side: int) -> list[Bench]:
-    """One for each kind of device that the engine would use."""
+    """A bench for each model of GPU that the engine would use, or else one for the CPU."""
     description = read_network(model)
     network = _Network(description.info, lower(description))
-    # A search's batches are seldom full.
+    # Tune for half a batch, since a search's batches are seldom full.
     board = Board(math.ceil(options.capacity.positions(side, side) / 2), side, side)
 
     def on_gpus(backend: str) -> Iterator[Bench]:

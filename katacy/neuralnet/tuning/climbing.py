@@ -12,11 +12,13 @@ from katacy.neuralnet.tuning.benches import Subject
 
 @dataclass
 class Climb:
+    """The state of the hill climb for one shape. A ratio is a time divided by the defaults'."""
+
     subject: Subject
     default_s: float
     """The defaults' time, for all the shape's uses in one evaluation."""
     best: Tiles
-    """The winner of the races so far. Like `confirmed`, it has a time over the defaults'."""
+    """The winner of the races so far, which may have been lucky."""
     confirmed: Tiles
     """The fastest that has beaten the defaults in a fresh comparison, or else the defaults."""
     best_ratio: float = 1.0
@@ -24,13 +26,15 @@ class Climb:
     race_s: float = 0.0
     """How long the race that `best` won took."""
     tried: list[Tiles] = field(default_factory=list)
-    """Those that were built, or found unfit."""
-    cost: int = 0
-    tips: list[Tiles] = field(default_factory=list)
-    """Winners at other shapes of its kernel."""
+    """The tiles that need not be tried again."""
+    tries: int = 0
+    """How many candidates have been raced, not counting suggestions."""
+    suggestions: list[Tiles] = field(default_factory=list)
+    """Tiles that have won at a shape of the same kernel. They are tried first."""
 
     @property
     def seconds(self) -> float:
+        """The time that this shape takes in one evaluation with its best tiles."""
         return self.default_s * self.best_ratio
 
     @property
@@ -38,18 +42,19 @@ class Climb:
         return self.best != self.confirmed
 
     def settle(self, ratio: float) -> None:
-        """Keep `best` if this time over the defaults' is the lowest yet, or else go back."""
+        """Confirm `best` if its remeasured `ratio` is the lowest yet, or else drop it."""
         if ratio < self.confirmed_ratio:
             self.confirmed, self.confirmed_ratio = self.best, ratio
         self.tried.append(self.best)
         self.best, self.best_ratio = self.confirmed, self.confirmed_ratio
 
     def candidate(self) -> Tiles | None:
-        untried = (t for t in (*self.tips, *self._neighbors()) if t not in self.tried)
+        """The next tiles to try, or None if the best has no untried neighbour."""
+        untried = (t for t in (*self.suggestions, *self._neighbors()) if t not in self.tried)
         return next((tiles for tiles in untried if tiles != self.best), None)
 
     def _neighbors(self) -> Iterator[Tiles]:
-        """One step in one parameter, and then in two."""
+        """The tiles that differ from the best by one step in one parameter, and then in two."""
         steps = [
             (name, values[index])
             for name, values in self.subject.choices.items()
@@ -63,8 +68,11 @@ class Climb:
 
 
 def next_trial(climbs: Sequence[Climb]) -> tuple[Climb, Tiles] | None:
-    """None once no shape has a neighbour left to try."""
-    for climb in sorted(climbs, key=lambda one: one.seconds / (1 + one.cost), reverse=True):
+    """The next candidate, from the shape with the most time for each try spent on it so far.
+
+    Returns None once no shape has a neighbour left to try.
+    """
+    for climb in sorted(climbs, key=lambda one: one.seconds / (1 + one.tries), reverse=True):
         if tiles := climb.candidate():
             climb.tried.append(tiles)
             return climb, tiles
@@ -72,13 +80,15 @@ def next_trial(climbs: Sequence[Climb]) -> tuple[Climb, Tiles] | None:
 
 
 def record(climbs: Sequence[Climb], climb: Climb, tiles: Tiles, ratio: float) -> bool:
-    """Take in a candidate's time over the holder's, and return whether it has won."""
-    climb.cost += tiles not in climb.tips  # Those are mostly compiled by now.
+    """Record a race, and return whether `tiles` won. `ratio` is their time over the best's."""
+    if tiles not in climb.suggestions:  # Those cost little, as most are already compiled.
+        climb.tries += 1
     if ratio >= LEAST_GAIN:
         return False
     climb.tried.append(climb.best)
     climb.best, climb.best_ratio = tiles, climb.best_ratio * ratio
     for other in climbs:
+        # A key starts with the kernel's name.
         if other.subject.key.split()[0] == climb.subject.key.split()[0]:
-            other.tips.insert(0, tiles)
+            other.suggestions.insert(0, tiles)
     return True

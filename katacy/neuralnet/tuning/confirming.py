@@ -1,4 +1,4 @@
-"""Timing each climb's leader afresh against the defaults, so that only real gains are saved."""
+"""Timing each shape's best tiles afresh against the defaults, so that only real gains are saved."""
 
 from collections.abc import Callable, Sequence
 
@@ -13,7 +13,7 @@ from katacy.neuralnet.tuning.tuning_file import TuningFile
 
 
 class Confirmer:
-    """`compare` times a shape's tiles against its defaults."""
+    """Decides what goes into the tuning file. `compare` times tiles against a shape's defaults."""
 
     def __init__(self, file: TuningFile, compare: Callable[[str, Tiles], Comparison]) -> None:
         self._file, self._compare = file, compare
@@ -21,9 +21,9 @@ class Confirmer:
         """Why the last call of `confirm` could not judge everything, if it could not."""
 
     def confirm(self, climbs: Sequence[Climb]) -> None:
-        """Save each leader that holds up, and drop each that does not. Raises OutOfTime.
+        """Save each winner that holds up, and drop each that does not. Raises OutOfTime.
 
-        One that cannot be judged on a busy machine waits, and its shape's stored tiles stay.
+        If the machine is too busy to judge a winner, it stays unconfirmed and the file is kept.
         """
         self.too_busy = contention.why_too_busy()
         if self.too_busy:

@@ -14,7 +14,7 @@ from katacy.game.vertex import Vertex
 from katacy.search.playout.context import SearchContext
 from katacy.search.points import images, index_of, move_at
 from katacy.search.results.analysis import Analysis, MoveAnalysis, Values
-from katacy.search.results.choice import earned_weights, selection_values, prune_low_weights
+from katacy.search.results.choice import earned_weights, prune_low_weights, selection_values
 from katacy.search.results.human_policy import with_human_choice
 from katacy.search.results.node_info import PV, EdgeInfo, NodeInfo
 from katacy.search.results.snapshot import read_node, read_ownership

@@ -31,6 +31,8 @@ class Precision(IntEnum):
 
 
 class EncodedProgram(NamedTuple):
+    """The arguments of a `Runner`: each operation's struct and arrays, and the tensors' structs."""
+
     operations: list[tuple[bytes, list[Floats | None]]]
     inputs: list[bytes]
     outputs: list[bytes]
@@ -38,6 +40,8 @@ class EncodedProgram(NamedTuple):
 
 @dataclass(frozen=True)
 class _Fields:
+    """The C++ `Operation`, field for field and in the same order."""
+
     kind: int
     source: Tensor
     target: Tensor
@@ -72,7 +76,7 @@ class _Arrays(NamedTuple):
 
 
 def fits_int8(op: Operation) -> bool:
-    """Whether the kernels can run `op` in int8, which takes whole chunks of channels."""
+    """Whether the kernels can run `op` in int8, which needs multiples of 32 input channels."""
     match op:
         case Convolution():
             dense = op.target.per_point and len(op.weights) in (1, 3) and not op.sparse
@@ -96,18 +100,24 @@ def encode_program(
     convolution's int16 weights untransformed, which takes a quarter of the memory and more time.
     """
     operations = []
-    # Convolutional networks differ so much between symmetries that they can afford coarser steps.
+    # A convolutional network's outputs vary so much between symmetries that the error of coarser
+    # int8 rounding is lost in it. A transformer's vary less.
     coarse = not any(isinstance(op, Attention) for op in program.operations)
     for index, operation in enumerate(program.operations):
         fields, arrays = _encode(operation)
         dense = [None if a is None else np.ascontiguousarray(a, np.float32) for a in arrays]
         precision = Precision.INT16 if index in in_int16 else Precision.FP32
         for_leaves = Precision.INT8 if index in in_int8 and fits_int8(operation) else precision
-        fields = replace(fields, precision=precision, leaf_precision=for_leaves)
-        operations.append(
-            (_pack(astuple(replace(fields, compact=index in compact, coarse=coarse))), dense)
+        fields = replace(
+            fields,
+            precision=precision,
+            leaf_precision=for_leaves,
+            compact=index in compact,
+            coarse=coarse,
         )
-    inputs, outputs = ([_pack(astuple(t)) for t in ts] for ts in (program.inputs, program.outputs))
+        operations.append((_pack(astuple(fields)), dense))
+    inputs = [_pack(astuple(tensor)) for tensor in program.inputs]
+    outputs = [_pack(astuple(tensor)) for tensor in program.outputs]
     return EncodedProgram(operations, inputs, outputs)
 
 
@@ -145,6 +155,7 @@ def _with_prologue(fields: _Fields, before: Prologue) -> tuple[_Fields, _Arrays]
 
 
 def _pack(value: object) -> bytes:
+    """Nested tuples of numbers as the bytes of a struct of int32 and float fields."""
     if isinstance(value, tuple):
         return b"".join(map(_pack, value))
     return struct.pack("=f" if isinstance(value, float) else "=i", value)

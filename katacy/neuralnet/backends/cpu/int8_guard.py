@@ -27,12 +27,12 @@ from katacy.neuralnet.program.operations import Attention, Convolution, Pooling,
 from katacy.neuralnet.stored_games import GAMES
 
 ALLOWED_SHARE = 0.5
-"""Of the policy divergence between two symmetries."""
+"""The most policy divergence that int8 may cause, as a share of that between two symmetries."""
 FORMAT_VERSION = 1
-"""Of a stored verdict. Raise it with any change to int8's arithmetic or to this check."""
+"""The version of a stored result. Raise it with any change to int8's arithmetic or this check."""
 
 Operations = frozenset[int]
-"""Indices into a program."""
+"""A set of indices into a program's operations."""
 LogPolicies = list[NDArray[np.float64]]
 
 _SIDES, _POSITIONS_A_SIDE = (19, 9), 8
@@ -47,26 +47,32 @@ def allowed_operations(
     instruction_set: str,
     build: Callable[[Operations], Runner],
 ) -> Operations:
-    """Those of `candidates` that may run in int8. `build` makes a runner with a set in int8."""
-    path = _verdict_path(program, instruction_set)
-    if (stored := _read_verdict(path)) is not None and stored <= candidates:
+    """Those of `candidates` that may run in int8. The answer is cached on disk.
+
+    `build` makes a runner in which the given operations run in int8.
+    """
+    path = _result_path(program, instruction_set)
+    if (stored := _read_result(path)) is not None and stored <= candidates:
         return stored
     _log.info("First use of this network on this CPU: checking it in int8")
-    trials = [_Trials(side) for side in _SIDES]
+    trials = [_TestPositions(side) for side in _SIDES]
 
     def worst_share(in_int8: Operations) -> float:
         runner = build(in_int8)
         return max(trial.share(runner) for trial in trials)
 
     allowed = choose(_parts(program, candidates), worst_share)
-    with suppress(KatacyError):  # Without the verdict, the next start checks again.
+    with suppress(KatacyError):  # Without the result, the next start checks again.
         make_folder(path.parent)
         write_whole(path, json.dumps({"version": FORMAT_VERSION, "int8": sorted(allowed)}))
     return allowed
 
 
 def choose(parts: Sequence[Operations], share: Callable[[Operations], float]) -> Operations:
-    """Leave out the most sensitive parts until the rest has less than the allowed `share`."""
+    """The union of `parts`, less the most sensitive ones until the rest is accurate enough.
+
+    `share` measures the error of running some operations in int8, on the scale of ALLOWED_SHARE.
+    """
     kept: Operations = frozenset().union(*parts)
     if share(kept) < ALLOWED_SHARE:
         return kept
@@ -83,7 +89,7 @@ def divergence(wanted: LogPolicies, got: LogPolicies) -> float:
     return float(np.nan_to_num(np.mean(sums), nan=np.inf, posinf=np.inf))
 
 
-class _Trials:
+class _TestPositions:
     """The stored positions of one board size."""
 
     def __init__(self, side: int) -> None:
@@ -100,7 +106,10 @@ class _Trials:
         return error / self._between_symmetries if 0 < self._between_symmetries < np.inf else np.inf
 
     def _policies(self, runner: Runner, *, turns: int = 0, leaves: bool = False) -> LogPolicies:
-        """Over the empty points and the pass, with the board shown after some quarter turns."""
+        """Each position's log policy over its empty points and the pass.
+
+        The network sees the board after `turns` quarter turns. `leaves` selects the leaf precision.
+        """
         policies = []
         for planes, globals_ in self._positions:
             inputs = np.rot90(planes, turns)[None], globals_[None]
@@ -122,14 +131,14 @@ def _stored_positions(side: int) -> Iterator[tuple[Floats, Floats]]:
 
 
 def _parts(program: Program, candidates: Operations) -> list[Operations]:
-    """Attention, and the other operations in a few runs from first to last."""
+    """The groups that `choose` keeps or drops: all attention, and the rest in consecutive runs."""
     attention = frozenset(i for i in candidates if isinstance(program.operations[i], Attention))
     runs = np.array_split(sorted(candidates - attention), _PARTS)
     return [part for part in (attention, *(frozenset(run.tolist()) for run in runs)) if part]
 
 
-def _verdict_path(program: Program, instruction_set: str) -> Path:
-    """Named after a hash of every array, or of a sample of it if it is large."""
+def _result_path(program: Program, instruction_set: str) -> Path:
+    """The cache file for a network, named by a hash of its arrays. Large arrays are sampled."""
     digest = hashlib.sha256(repr([FORMAT_VERSION, __version__, instruction_set]).encode())
     for op in program.operations:
         before = vars(op.before) if isinstance(op, Convolution | Pooling) else {}
@@ -142,8 +151,8 @@ def _verdict_path(program: Program, instruction_set: str) -> Path:
     return cache_folder() / "int8" / f"{digest.hexdigest()[:32]}.json"
 
 
-def _read_verdict(path: Path) -> Operations | None:
-    """None if there is none, or it is damaged."""
+def _read_result(path: Path) -> Operations | None:
+    """The stored result, or None if it is missing or damaged."""
     with suppress(OSError, ValueError, RecursionError):
         match json.loads(path.read_bytes()):
             case {"version": version, "int8": [*indices]} if version == FORMAT_VERSION:

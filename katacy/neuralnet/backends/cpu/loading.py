@@ -29,6 +29,11 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class CpuSetup:
+    """The choices for running one program on this CPU, from which runners are built.
+
+    Operations in neither `in_int16` nor `in_int8` run in fp32.
+    """
+
     program: Program
     instruction_set: str
     in_int16: Operations
@@ -38,7 +43,10 @@ class CpuSetup:
 
     @classmethod
     def of(cls, program: Program, options: BackendOptions) -> "CpuSetup":
-        """Raises KatacyError."""
+        """Choose the instruction set, threads and precisions. Raises KatacyError.
+
+        With `cpuPrecision = auto`, the first use of a network tests its accuracy in int8.
+        """
         chosen, usable = options.instruction_set, instruction_sets()
         if chosen not in ("auto", *usable):
             raise KatacyError(
@@ -57,7 +65,10 @@ class CpuSetup:
         return plain.with_int8(candidates) if precision == "int8" else plain
 
     def with_int8(self, operations: Operations) -> "CpuSetup":
-        """Their second copy of the weights is in int16 on any CPU, to save memory."""
+        """A copy in which these operations run in int8 for leaves.
+
+        Roots need a second copy of their weights, which is in int16 on any CPU to save memory.
+        """
         weighted = {i for i in operations if not isinstance(self.program.operations[i], Attention)}
         return replace(self, in_int16=self.in_int16 | weighted, in_int8=operations)
 
@@ -66,6 +77,7 @@ class CpuSetup:
 
     @property
     def precision(self) -> str:
+        """The lowest precision in use."""
         return "int8" if self.in_int8 else "int16" if self.in_int16 else "fp32"
 
     @property
@@ -83,15 +95,16 @@ class CpuSetup:
 
     @property
     def key(self) -> str:
-        """Networks with one key share their blocking."""
+        """This setup's entry in the tuning file. Networks with the same key share their tuning."""
         operations = self.program.operations
         widest = max(op.target.channels for op in operations if op.target.per_point)
         return f"{self.precision} operations={len(operations)} channels={widest}"
 
     @property
     def default_blocking(self) -> Tiles:
-        """Winograd uses each weight once per tile, so it needs more to pay for streaming them.
+        """The blocking without tuning. Winograd networks get more tiles in a batch.
 
+        They use each weight once per tile, so it takes more tiles to repay fetching the weights.
         With b18 on Skylake, a 9x9 position costs 0.67 as much in a batch of 4, 13x13 0.88 in a
         batch of 2, and 19x19 1.04 in a batch of 2. A transformer gains 2% at most on any.
         """
@@ -99,6 +112,7 @@ class CpuSetup:
         return {"batch_tiles": 36 if winograd else 9, "l2_percent": 25, "l1_percent": 50}
 
     def runner(self, blocking: Tiles) -> Runner:
+        """Pack the weights, and start the threads."""
         root_bytes = sum(_winograd_bytes(self.program.operations[i]) for i in self.in_int8)
         compact = self.in_int8 if root_bytes > MOST_ROOT_WINOGRAD_BYTES else ()
         operations, inputs, outputs = encode_program(
@@ -112,7 +126,8 @@ class CpuSetup:
             raise MemoryError from None
 
     def backend(self, info: NetworkInfo) -> CpuBackend:
-        # Until int8 has been tuned, what was found without it serves.
+        """The backend, with the blocking from `katacy tune` if there is one."""
+        # If int8 has not been tuned, fall back on the tuning of the same network without it.
         keys = self.key, replace(self, in_int8=frozenset()).key
         tuned = self.tuning_file.read(dict.fromkeys(keys, BLOCKING_CHOICES))
         runner = self.runner(next(iter(tuned.values()), self.default_blocking))
@@ -137,7 +152,11 @@ def _int16_operations(program: Program, precision: str, instruction_set: str) ->
 
 
 def _int8_operations(program: Program) -> Operations:
-    """Those of the trunk's blocks that fit. People read a human-style network, so it has none."""
+    """The trunk's operations that the kernels can run in int8.
+
+    A human-style network has none, since its policy is used directly, with no search to absorb
+    errors. Its metadata is a third input.
+    """
     operations = program.operations
     if len(program.inputs) > 2:
         return frozenset()
@@ -147,7 +166,7 @@ def _int8_operations(program: Program) -> Operations:
 
 
 def _winograd_bytes(op: Operation) -> int:
-    """The size in int16 of its transformed weights, 36 for every 9, if it has such."""
+    """The bytes of an operation's Winograd weights in int16, 36 for every 9 taps, or else 0."""
     if isinstance(op, Convolution) and len(op.weights) == 3 and not op.sparse:
         return 2 * 4 * op.weights.size
     return 0

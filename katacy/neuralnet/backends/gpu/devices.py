@@ -28,7 +28,7 @@ class Absent(KatacyError):
 
 
 def find_devices(backend: str, *, gpus_only: bool = False) -> Sequence[Device]:
-    """One or more. Raises Absent, or whatever a broken library does."""
+    """A backend's devices, at least one. Raises Absent, or whatever a broken library does."""
     is_interpreted = os.environ.get("TRITON_INTERPRET") == "1" and not gpus_only
     if backend == "cuda" and not (is_interpreted or has_cuda_device()):
         raise Absent("no NVIDIA or ROCm driver reports a GPU (install or update the GPU's driver)")
@@ -66,7 +66,7 @@ def choose_devices(devices: Sequence[Device], wanted: str | None) -> list[Device
 
 
 def explain(fault: BaseException) -> str:
-    """A library's or driver's complaint in one line, without the words that alarm clients."""
+    """A library's or driver's error as one line, without the words that GUIs take for a crash."""
     lines = [line.strip() for line in str(fault).splitlines() if line.strip()]
     if isinstance(fault, MemoryError):
         lines = ["out of memory"]
@@ -77,8 +77,8 @@ def explain(fault: BaseException) -> str:
 
 
 def has_cuda_device() -> bool:
-    """Ask the driver itself: importing PyTorch takes seconds."""
-    if os.path.exists("/dev/kfd"):  # ROCm's.
+    """Whether a CUDA or ROCm GPU is present. It asks the driver, as importing PyTorch is slow."""
+    if os.path.exists("/dev/kfd"):  # ROCm's kernel driver.
         return True
     try:
         driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")

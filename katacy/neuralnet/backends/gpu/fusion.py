@@ -23,12 +23,12 @@ from katacy.neuralnet.program.operations import (
     Tensor,
 )
 
-# Buffers beside the program's own, whose numbers are not negative.
+# The numbers of the extra buffers that fusion needs. The program's own count up from 0.
 _HIDDEN, _ACTIVATED, _OTHER_ACTIVATED = -1, -2, -3
 
 
 @dataclass(frozen=True)
-class Handover:
+class FusedPrologue:
     """The next step's prologue, applied to `source` and written to `target`."""
 
     source: Tensor
@@ -38,41 +38,46 @@ class Handover:
 
 @dataclass(frozen=True)
 class Product:
+    """A convolution or matrix product, with the work on its result that is fused into it."""
+
     convolution: Convolution
     gated: bool = False
     """Each even column passes through SiLU and is multiplied by the next, halving their number."""
     rotary: Floats | None = None
     """Radians per step in x and y for the first pairs of columns, [pairs, 2]."""
-    handover: Handover | None = None
+    next_prologue: FusedPrologue | None = None
     keeps_raw: bool = True
-    """Whether the convolution's own target is written too."""
+    """Whether to write the plain result too, which is needless if only its copy is read."""
 
 
 @dataclass(frozen=True)
 class Pool:
+    """A global pooling, and the matrix product that projects its result to a bias."""
+
     pooling: Pooling
     projection: Convolution
-    handover: Handover | None = None
-    """Its offset is the projection."""
+    next_prologue: FusedPrologue | None = None
+    """The prologue of the step that adds this bias to every point."""
 
 
 Step = Product | Pool | BoardNorm | Attention
-"""An `Attention` step finds its queries and keys already turned."""
+"""The product before an `Attention` step has already applied the rotary embedding."""
 
 
 def fuse(program: Program) -> list[Step]:
+    """Group the operations into steps, and move each prologue into the step before if possible."""
     steps = _grouped(program.operations)
     for index in range(1, len(steps)):
-        steps[index - 1 : index + 1] = _handed_over(steps[index - 1], steps[index])
+        steps[index - 1 : index + 1] = _fuse_prologue(steps[index - 1], steps[index])
     for index, step in enumerate(steps):
-        if isinstance(step, Product) and step.handover:
+        if isinstance(step, Product) and step.next_prologue:
             is_needed = _is_read(step.convolution.target, steps, index + 1, program.outputs)
             steps[index] = replace(step, keeps_raw=is_needed)
     return steps
 
 
 def _grouped(operations: Sequence[Operation]) -> list[Step]:
-    """Lowering puts a plain projection after each pooling, and one before each attention."""
+    """Join a pooling with the product after it, and a rotary embedding with the one before."""
     steps: list[Step] = []
     remaining = iter(operations)
     for op in remaining:
@@ -96,6 +101,7 @@ def _grouped(operations: Sequence[Operation]) -> list[Step]:
 
 
 def _feed_forward(op: FeedForward) -> list[Step]:
+    """Two products. The first interleaves the up and gate weights, so each pair is adjacent."""
     hidden = _whole(_HIDDEN, len(op.down))
     up = np.moveaxis(op.up, 0, -1).reshape(1, 1, op.target.channels, -1)
     return [
@@ -104,7 +110,8 @@ def _feed_forward(op: FeedForward) -> list[Step]:
     ]
 
 
-def _handed_over(first: Step, second: Step) -> tuple[Step, Step]:
+def _fuse_prologue(first: Step, second: Step) -> tuple[Step, Step]:
+    """Move `second`'s prologue into `first`, if it can be. Return the two steps."""
     if not (isinstance(first, Product | Pool) and isinstance(second, Product)):
         return first, second
     source, before = second.convolution.source, second.convolution.before
@@ -117,10 +124,11 @@ def _handed_over(first: Step, second: Step) -> tuple[Step, Step]:
         reads = first.convolution.source
     if not is_possible:
         return first, second
+    # A step must not overwrite the copy that it is reading, so two buffers alternate.
     copy = _whole(_OTHER_ACTIVATED if reads.buffer == _ACTIVATED else _ACTIVATED, source.channels)
     plain = replace(second.convolution, source=copy, before=Prologue())
-    handover = Handover(source, before, copy)
-    return replace(first, handover=handover), replace(second, convolution=plain)
+    next_prologue = FusedPrologue(source, before, copy)
+    return replace(first, next_prologue=next_prologue), replace(second, convolution=plain)
 
 
 def _is_read(tensor: Tensor, steps: list[Step], start: int, outputs: Sequence[Tensor]) -> bool:
@@ -128,9 +136,10 @@ def _is_read(tensor: Tensor, steps: list[Step], start: int, outputs: Sequence[Te
     for step in islice(steps, start, None):
         match step:
             case Product(convolution=op):
-                reads, target = [op.source, *[op.target] * op.accumulate], op.target
-            case Pool(pooling=pooling, handover=handover):
-                reads, target = [pooling.source, (handover or pooling).source], pooling.target
+                target = op.target
+                reads = [op.source, op.target] if op.accumulate else [op.source]
+            case Pool(pooling=pooling, next_prologue=next_prologue):
+                reads, target = [pooling.source, (next_prologue or pooling).source], pooling.target
             case Attention(source=source, target=target):
                 reads = [source]
             case BoardNorm(target=target):

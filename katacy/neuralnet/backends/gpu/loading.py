@@ -11,7 +11,7 @@ from katacy import __version__
 from katacy.core.errors import KatacyError
 from katacy.core.folders import cache_folder
 from katacy.kernels.device import Device, Lane
-from katacy.kernels.plan import Capacity, Plan, Tiles
+from katacy.kernels.plan import Capacity, LaunchPlan, Tiles
 from katacy.neuralnet.backends.cpu.loading import CpuSetup
 from katacy.neuralnet.backends.gpu.backend import DeviceBackend
 from katacy.neuralnet.backends.gpu.devices import choose_devices, find_devices
@@ -30,9 +30,9 @@ from katacy.neuralnet.program.operations import Program
 from katacy.neuralnet.tuning.tuning_file import TuningFile, kernels_digest
 
 GPU_PATIENCE_S, OTHER_PATIENCE_S = 60.0, 3600.0
-"""For one batch: on a GPU, and on a device that only imitates one."""
+"""How long one batch may take before the device counts as hung: a GPU, or a CPU or interpreter."""
 
-_PROBES = ((2, 19, 19), (3, 7, 5))
+_PROBES = ((2, 19, 19), (3, 7, 5))  # The positions, width and height of each test batch.
 _MB = 2**20
 _log = logging.getLogger(__name__)
 
@@ -40,7 +40,10 @@ _log = logging.getLogger(__name__)
 def open_gpu_backend(
     info: NetworkInfo, program: Program, options: BackendOptions, backend: str
 ) -> DeviceBackend:
-    """Raises Absent, KatacyError, or whatever the library or the driver does."""
+    """Put the program on the chosen devices. On first use, check each against the CPU.
+
+    Raises Absent, KatacyError, or whatever the library or the driver does.
+    """
     devices, half = select_devices(backend, options)
     plan = make_plan(program, half=half, winograd=devices[0].winograd)
     capacity, lanes = options.capacity, list[Lane]()
@@ -63,7 +66,7 @@ def open_gpu_backend(
 
 
 def select_devices(backend: str, options: BackendOptions) -> tuple[list[Device], bool]:
-    """The devices to use, and whether in fp16. A CPU device gains nothing from that."""
+    """The devices to use, and whether to use fp16, which is off by default for OpenCL on a CPU."""
     gpus_only = options.backend == "auto"
     devices = choose_devices(find_devices(backend, gpus_only=gpus_only), options.devices(backend))
     if gpus_only and (other := next((one for one in devices if not one.is_gpu), None)):
@@ -74,8 +77,9 @@ def select_devices(backend: str, options: BackendOptions) -> tuple[list[Device],
 
 
 def open_lanes(
-    device: Device, plan: Plan, tuned: Mapping[str, Tiles], capacity: Capacity, count: int
+    device: Device, plan: LaunchPlan, tuned: Mapping[str, Tiles], capacity: Capacity, count: int
 ) -> Sequence[Lane]:
+    """Open `count` lanes on the device. Raises KatacyError if its memory is too small."""
     needed, free = plan.memory_bytes(capacity, count), device.free_bytes()
     if needed > free:
         raise KatacyError(
@@ -110,8 +114,13 @@ def _patience_s(device: Device) -> float:
     return GPU_PATIENCE_S if device.is_gpu else OTHER_PATIENCE_S
 
 
-def _record_of_check(backend: str, device: Device, plan: Plan, tuned: Mapping[str, Tiles]) -> Path:
-    """An empty file, named after everything that could change the device's answers."""
+def _record_of_check(
+    backend: str, device: Device, plan: LaunchPlan, tuned: Mapping[str, Tiles]
+) -> Path:
+    """The path of the empty file that records a passed check.
+
+    Its name hashes everything that could change the device's answers.
+    """
     facts = [__version__, kernels_digest(backend), device.index, device.name, device.driver, tuned]
     digest = hashlib.sha256(repr([facts, [launch.key for launch in plan.launches]]).encode())
     for array in plan.weights().values():

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from katacy.game.vertex import MAX_SIDE
-from katacy.kernels.plan import ELEMENTS, Argument, Buffer, Launch, Plan, Rows, padded
-from katacy.neuralnet.backends.gpu.fusion import Handover, Pool, Product, Step, fuse
+from katacy.kernels.plan import ELEMENTS, Argument, Buffer, Launch, LaunchPlan, Rows, padded
+from katacy.neuralnet.backends.gpu.fusion import FusedPrologue, Pool, Product, Step, fuse
 from katacy.neuralnet.format.layers import Floats
 from katacy.neuralnet.program.operations import (
     Attention,
@@ -23,15 +23,21 @@ Arrays = dict[str, Argument]
 Shape = dict[str, float]
 
 
-def make_plan(program: Program, *, half: bool, winograd: bool) -> Plan:
-    """With `half`, per-point tensors and their weights are in fp16. All else is always fp32."""
+def make_plan(program: Program, *, half: bool, winograd: bool) -> LaunchPlan:
+    """Turn a program into kernel launches.
+
+    With `half`, per-point tensors and their weights are in fp16. All else is always fp32. With
+    `winograd`, a 3x3 convolution becomes three launches where it can.
+    """
     planner = _Planner(half, winograd)
     launches = tuple(launch for step in fuse(program) for launch in planner.launches(step))
     inputs, outputs = (tuple(map(planner.buffer, ts)) for ts in (program.inputs, program.outputs))
-    return Plan(launches, inputs, outputs)
+    return LaunchPlan(launches, inputs, outputs)
 
 
 class _Planner:
+    """Builds launches. The names of their arrays and sizes are those of the kernels' parameters."""
+
     def __init__(self, half: bool, winograd: bool) -> None:
         self.half, self.winograd = half, winograd
 
@@ -63,13 +69,14 @@ class _Planner:
             "offset": self.buffer(before.offset) if before.offset else None,
             "before": _norm(before, op.source.channels) if before.has_elementwise else None,
             "weights": _padded(taps, padded(op.source.channels), columns, source.dtype),
-            "rotary": None if step.rotary is None else _turns(step.rotary, columns // 2),
+            "rotary": None if step.rotary is None else _rotary_table(step.rotary, columns // 2),
         }
         shape = {"rows": int(source.rows), "size": len(op.weights), "gated": int(step.gated)}
         inputs = self.reading(op.source, before) | {"epsilon": before.rms_epsilon or 0.0}
         return Launch("product", arrays | ends, shape | inputs | end_shape)
 
     def in_winograd(self, step: Product) -> Iterator[Launch]:
+        """The input transform, one launch for all 36 matrix products, and the output transform."""
         op, half = step.convolution, int(self.half)
         inputs, outputs = (
             Buffer(name, Rows.ELEMENTS, tensor.channels, self.half)
@@ -79,7 +86,9 @@ class _Planner:
         shape = {"half": half, "source_stride": source.stride, "columns": inputs.stride}
         yield Launch("winograd_input", {"source": source, "target": inputs}, shape)
 
-        weights = _padded(_transformed(op.weights), inputs.stride, outputs.stride, inputs.dtype)
+        weights = _padded(
+            _winograd_weights(op.weights), inputs.stride, outputs.stride, inputs.dtype
+        )
         unused = ("offset", "before", "rotary", "bias", "after", "activated")
         arrays: Arrays = {"source": inputs, "weights": weights, "target": outputs}
         shape = {"rows": int(Rows.ELEMENTS), "half": half, "inputs": inputs.channels}
@@ -92,9 +101,9 @@ class _Planner:
         yield Launch("winograd_output", {"source": outputs} | ends, {"half": half} | end_shape)
 
     def pool(self, step: Pool) -> Launch:
-        op, projection, handover = step.pooling, step.projection, step.handover
+        op, projection, next_prologue = step.pooling, step.projection, step.next_prologue
         pooled, target = self.buffer(op.target), self.buffer(projection.target)
-        regular = self.buffer(handover.source) if handover else None
+        regular = self.buffer(next_prologue.source) if next_prologue else None
         arrays: Arrays = {
             "source": self.buffer(op.source),
             "before": _norm(op.before, op.source.channels),
@@ -107,10 +116,10 @@ class _Planner:
             "with_maximum": int(op.with_maximum),
             "pooled_stride": pooled.stride,
             "columns": target.stride,
-            "regular_first": handover.source.first if handover else 0,
+            "regular_first": next_prologue.source.first if next_prologue else 0,
             "regular_stride": regular.stride if regular else 0,
         }
-        ends, end_shape = self.handing_over(handover)
+        ends, end_shape = self.next_prologue_arguments(next_prologue)
         return Launch("pool", arrays | ends, shape | end_shape)
 
     def attention(self, op: Attention) -> Launch:
@@ -122,6 +131,7 @@ class _Planner:
         return Launch("attention", {"source": source, "target": target}, shape)
 
     def reading(self, source: Tensor, before: Prologue) -> Shape:
+        """The sizes by which a kernel reads its source."""
         return {
             "half": int(self.buffer(source).half),
             "inputs": source.channels,
@@ -131,9 +141,10 @@ class _Planner:
         }
 
     def epilogue(self, step: Product) -> tuple[Arrays, Shape]:
+        """The arguments for what follows a product: bias, residual, and the next prologue."""
         op = step.convolution
         target, bias = self.buffer(op.target), op.bias
-        arrays, shape = self.handing_over(step.handover)
+        arrays, shape = self.next_prologue_arguments(step.next_prologue)
         if isinstance(bias, Tensor):
             arrays["bias"] = self.buffer(bias)
         else:
@@ -145,12 +156,12 @@ class _Planner:
             "keeps_raw": int(step.keeps_raw),
         }
 
-    def handing_over(self, handover: Handover | None) -> tuple[Arrays, Shape]:
-        if handover is None:
+    def next_prologue_arguments(self, next_prologue: FusedPrologue | None) -> tuple[Arrays, Shape]:
+        if next_prologue is None:
             return {"after": None, "activated": None}, {"after_activation": 0}
-        norm = _norm(handover.prologue, handover.target.channels)
-        arrays: Arrays = {"after": norm, "activated": self.buffer(handover.target)}
-        return arrays, {"after_activation": int(handover.prologue.activation)}
+        norm = _norm(next_prologue.prologue, next_prologue.target.channels)
+        arrays: Arrays = {"after": norm, "activated": self.buffer(next_prologue.target)}
+        return arrays, {"after_activation": int(next_prologue.prologue.activation)}
 
 
 def _suits_winograd(op: Convolution) -> bool:
@@ -174,14 +185,20 @@ def _norm(prologue: Prologue, channels: int) -> Floats:
     return norm
 
 
-def _turns(rates: Floats, pairs: int) -> Floats:
-    """[coordinate, x or y, cosine or sine, pair]. Pairs without a rate stay as they are."""
+def _rotary_table(rates: Floats, pairs: int) -> Floats:
+    """The rotary embedding's table: [coordinate, x or y, cosine or sine, pair of channels].
+
+    Pairs beyond `rates`, which are the attention's values, get an angle of 0.
+    """
     angles = np.arange(MAX_SIDE)[:, None, None] * _padded(rates.T[None], 2, pairs, np.float64)
     return np.stack([np.cos(angles), np.sin(angles)], 2).astype(np.float32)
 
 
-def _transformed(weights: Floats) -> Floats:
-    """3x3 filters as Winograd's elements, for the points 0, +-2/3, +-3/2 and infinity."""
+def _winograd_weights(weights: Floats) -> Floats:
+    """Transform 3x3 filters to the 36 elements of F(4x4, 3x3): G g G^T, with G as `one_way`.
+
+    kernels/cpu/ops/winograd_transforms.h explains the method and its interpolation points.
+    """
     points = np.array([2 / 3, -2 / 3, 1.5, -1.5])
     divisors = 2 * points**2 * (points**2 - points[::-1] ** 2)
     one_way = np.vstack([[1, 0, 0], points[:, None] ** [0, 1, 2] / divisors[:, None], [0, 0, 1]])
