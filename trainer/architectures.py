@@ -15,22 +15,30 @@ from katacy.neuralnet.format import layers
 from katacy.neuralnet.format.layers import Activation, Block, Floats
 from katacy.neuralnet.info import Multipliers, NetworkInfo
 
-MOST_BLOCKS, FEWEST_CHANNELS, MOST_CHANNELS, MOST_WEIGHTS = 200, 8, 2048, 10**9
+MAX_BLOCKS = 200
+MIN_CHANNELS = 8
+MAX_CHANNELS = 2048
+MAX_WEIGHTS = 10**9
 _NAME = re.compile(r"b(\d{1,9})c(\d{1,9})(nbt)?(tf)?")
 _HEAD_SIZE = 32
 _BRANCH_GAIN = 0.5
-"""Of a block's last weights. Its square is the variance that the block adds to the trunk."""
+"""Scales a block's last weights. Its square is the variance that the block adds to the trunk."""
 _RULE_PLANES = [7, 8, 18, 19, 20, 21]
 """The planes that some rules never draw: those of the cleanup phases, the areas, and one unused."""
 
 
 @dataclass(frozen=True)
 class Widths:
+    """The sizes that an architecture's name leaves open."""
+
     pooled: int
     """The channels that a global-pooling block sets aside."""
     head: int
+    """The channels of the policy head's and the value head's convolutions."""
     value: int
+    """The width of the value head's hidden layer."""
     pooling_every: int = 3
+    """Every so many blocks, one has global pooling."""
 
 
 PRESETS = {
@@ -43,44 +51,52 @@ PRESETS = {
 
 
 def new_network(name: str, seed: int) -> layers.Network:
-    """`nbt` nests two blocks in each, and `tf` makes them transformers. Raises KatacyError."""
+    """A network of `b` blocks and `c` channels, with seeded weights. Raises KatacyError.
+
+    `nbt` makes each block a nested bottleneck around two others, and `tf` makes them transformers.
+    """
     found = _NAME.fullmatch(name := name.lower())
     if not found:
         raise KatacyError(f"architecture is like b6c96, b18c384nbt or b7c96tf, not {name!r:.40}")
-    count, channels, is_nested, attends = int(found[1]), int(found[2]), found[3], found[4]
-    too_large = 18 * count * channels**2 > MOST_WEIGHTS or channels > MOST_CHANNELS
-    if not 1 <= count <= MOST_BLOCKS or channels < FEWEST_CHANNELS or too_large:
+    count, channels = int(found[1]), int(found[2])
+    is_nested, is_transformer = bool(found[3]), bool(found[4])
+    too_large = 18 * count * channels**2 > MAX_WEIGHTS or channels > MAX_CHANNELS
+    if not 1 <= count <= MAX_BLOCKS or channels < MIN_CHANNELS or too_large:
         raise KatacyError(
-            f"architecture {name} is out of range: use 1 to {MOST_BLOCKS} blocks of"
-            f" {FEWEST_CHANNELS} to {MOST_CHANNELS} channels, within a billion weights"
+            f"architecture {name} is out of range: use 1 to {MAX_BLOCKS} blocks of"
+            f" {MIN_CHANNELS} to {MAX_CHANNELS} channels, within a billion weights"
         )
-    inner, head = channels // 2 if is_nested else channels, min(max(channels // 3, 8), 64)
+    inner = channels // 2 if is_nested else channels
+    head = min(max(channels // 3, 8), 64)
     widths = PRESETS.get(name, Widths(inner // 4, head, 3 * head, 2 if count < 8 else 3))
-    activation = Activation.MISH if is_nested or attends else Activation.RELU
-    maker = _Maker(seed, activation, widths)
+    activation = Activation.MISH if is_nested or is_transformer else Activation.RELU
+    factory = _LayerFactory(seed, activation, widths)
     blocks: list[Block] = []
     for index in range(count):
         pools = (index + 1) % widths.pooling_every == 0
         if is_nested:
-            blocks.append(maker.bottleneck(channels, index, pools, bool(attends)))
+            blocks.append(factory.bottleneck(channels, index, pools, is_transformer))
+        elif is_transformer:
+            blocks += factory.transformer(channels)
         else:
-            blocks += (
-                maker.transformer(channels) if attends else [maker.plain(channels, index, pools)]
-            )
-    trunk = layers.Trunk(*maker.inputs(channels), None, tuple(blocks), maker.norm(channels, count))
-    info = NetworkInfo(name, 17 if attends else 15, Multipliers(shortterm_score_error=150.0))
-    return layers.Network(info, trunk, maker.policy(channels), maker.value(channels))
+            blocks.append(factory.plain(channels, index, pools))
+    trunk = layers.Trunk(
+        *factory.inputs(channels), None, tuple(blocks), factory.norm(channels, count)
+    )
+    info = NetworkInfo(name, 17 if is_transformer else 15, Multipliers(shortterm_score_error=150.0))
+    return layers.Network(info, trunk, factory.policy(channels), factory.value(channels))
 
 
-class _Maker:
+class _LayerFactory:
+    """Makes layers with initial weights, all drawn from one seeded generator."""
+
     def __init__(self, seed: int, activation: Activation, widths: Widths) -> None:
-        self._random, self._activation, self._widths = (
-            np.random.default_rng(seed),
-            activation,
-            widths,
-        )
+        self._random = np.random.default_rng(seed)
+        self._activation = activation
+        self._widths = widths
 
     def weights(self, *shape: int, gain: float = 1.0) -> Floats:
+        """He's normal initialisation, times `gain`. The last axis is the outputs."""
         scale = gain * math.sqrt(2 / math.prod(shape[:-1]))
         return self._random.standard_normal(shape, np.float32) * np.float32(scale)
 
@@ -95,6 +111,7 @@ class _Maker:
         return planes, np.zeros((layers.GLOBALS, channels), np.float32)
 
     def norm(self, channels: int, blocks_before: int = 0) -> layers.BatchNorm:
+        """A norm that undoes the variance which that many blocks have added to its input."""
         scale = np.full(channels, (1 + blocks_before * _BRANCH_GAIN**2) ** -0.5, np.float32)
         return layers.BatchNorm(scale, np.zeros_like(scale), self._activation)
 
@@ -110,7 +127,7 @@ class _Maker:
         )
 
     def plain(self, channels: int, index: int, pools: bool) -> layers.ConvBlock:
-        middle = channels - pools * self._widths.pooled
+        middle = channels - self._widths.pooled if pools else channels
         return layers.ConvBlock(
             self.norm(channels, index),
             self.weights(3, 3, channels, middle),
@@ -119,13 +136,16 @@ class _Maker:
             self.pooling(3, channels, self._widths.pooled, middle) if pools else None,
         )
 
-    def bottleneck(self, channels: int, index: int, pools: bool, attends: bool) -> layers.ConvBlock:
+    def bottleneck(
+        self, channels: int, index: int, pools: bool, is_transformer: bool
+    ) -> layers.ConvBlock:
         width = channels // 2
         inner: list[Block] = []
         for depth in range(2):
-            inner += (
-                self.transformer(width) if attends else [self.plain(width, depth, pools > depth)]
-            )
+            if is_transformer:
+                inner += self.transformer(width)
+            else:
+                inner.append(self.plain(width, depth, pools and depth == 0))
         return layers.ConvBlock(
             self.norm(channels, index),
             self.weights(1, 1, channels, width),
@@ -135,12 +155,13 @@ class _Maker:
         )
 
     def transformer(self, channels: int) -> list[Block]:
-        heads, hidden = max(channels // _HEAD_SIZE, 1), 8 * math.ceil(channels / 3)
+        heads = max(channels // _HEAD_SIZE, 1)
+        hidden = 8 * math.ceil(channels / 3)
         width = heads * _HEAD_SIZE
 
         def norm() -> layers.RmsNorm:
             ones = np.ones(channels, np.float32)
-            return layers.RmsNorm(ones, 0 * ones, Activation.IDENTITY, 1e-6)
+            return layers.RmsNorm(ones, np.zeros_like(ones), Activation.IDENTITY, 1e-6)
 
         query, key, value = (self.weights(channels, width, gain=0.7) for _ in range(3))
         output = self.weights(width, channels, gain=_BRANCH_GAIN)

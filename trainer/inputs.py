@@ -16,10 +16,12 @@ from katacy.trainer.ranks import Ranks
 
 
 class InputRanges:
+    """The range of values that each global input has had in training."""
+
     def __init__(self, ranks: Ranks) -> None:
         self._ranks = ranks
         self.maxima = torch.full((2, GLOBALS), -math.inf)
-        """The largest value so far of each global input, and then of its negative."""
+        """Row 0 has each input's largest value so far, and row 1 its smallest, negated."""
 
     def add(self, batches: Iterable[Batch]) -> None:
         """Take in a step's rows. All ranks call this together, and end with the same ranges."""

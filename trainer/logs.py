@@ -14,23 +14,33 @@ from katacy.core.files import reason
 _log = logging.getLogger(__name__)
 
 
-class Board:
-    """It writes on the caller's thread, where a full disk costs one notice and the logs alone."""
+class TensorBoardLog:
+    """An events file in a run's folder.
+
+    Unlike `SummaryWriter`, it writes on the caller's thread, so that it can catch a full disk. It
+    then gives one notice and writes no more, and training goes on.
+    """
 
     def __init__(self, folder: Path) -> None:
-        self._prefix, self._writer, self._has_failed = folder.resolve() / "events", None, False
+        self._prefix = folder.resolve() / "events"
+        self._writer: EventsWriter | None = None
+        self._has_failed = False
 
     def add(self, samples: int, figures: Mapping[str, float]) -> None:
+        """Record the figures, with `samples` as their step."""
+        if self._has_failed:
+            return
         values = [
-            Summary.Value(tag=k.replace(" ", "_"), simple_value=v) for k, v in figures.items()
+            Summary.Value(tag=name.replace(" ", "_"), simple_value=value)
+            for name, value in figures.items()
         ]
         try:
-            if not self._has_failed:
-                self._writer = writer = self._writer or EventsWriter(str(self._prefix))
-                writer.write_event(
-                    Event(wall_time=time.time(), step=samples, summary=Summary(value=values))
-                )
-                writer.flush()
+            if self._writer is None:
+                self._writer = EventsWriter(str(self._prefix))
+            self._writer.write_event(
+                Event(wall_time=time.time(), step=samples, summary=Summary(value=values))
+            )
+            self._writer.flush()
         except OSError as fault:
             self._has_failed = True
             _log.warning("Going on without TensorBoard's logs: %s", reason(fault))

@@ -27,14 +27,19 @@ WEIGHTS = {
 Losses = dict[str, Tensor]
 """By the names in WEIGHTS, with a value for each row."""
 
-_STAND_IN = 0.1
-"""The weight of a target that is only like the right one, and keeps a sparse head from drifting."""
+_PROXY_WEIGHT = 0.1
+"""The weight of a similar target where the true one is missing. It stops a head from drifting."""
 
 
 def row_losses(outputs: Outputs, extras: Extras, batch: Batch) -> Losses:
-    t, policy = batch.targets, batch.policies[..., 0]
-    ended, has_policy = t[:, Target.ENDING_WEIGHT], t[:, Target.POLICY_WEIGHT]
-    score, lead_weight = t[:, Target.FINAL_SCORE], t[:, Target.LEAD_WEIGHT]
+    """The losses against the rows' targets, for the outputs that the network's version has."""
+    t = batch.targets
+    policy = batch.policies[..., 0]
+    ended = t[:, Target.ENDING_WEIGHT]
+    has_policy = t[:, Target.POLICY_WEIGHT]
+    score = t[:, Target.FINAL_SCORE]
+    lead_weight = t[:, Target.LEAD_WEIGHT]
+    # Each term has a win, a loss, no result and a score. The last term is the shortest.
     terms = t[:, Target.LONG_TERM : Target.LONG_TERM + 4 * TERMS].reshape(-1, TERMS, 4)
     has_terms = 1 - t[:, Target.TERM_DISCOUNT]
     stdev = outputs.score_stdev + 0.5
@@ -46,7 +51,7 @@ def row_losses(outputs: Outputs, extras: Extras, batch: Batch) -> Losses:
         "score deviation": ended
         * (stdev.log() + _huber((score - outputs.score.detach()) / stdev, 0, 4)),
         "lead": lead_weight * _huber(outputs.lead, t[:, Target.LEAD], 8)
-        + _STAND_IN * (1 - lead_weight) * ended * _huber(outputs.lead, terms[:, 1, 3], 8),
+        + _PROXY_WEIGHT * (1 - lead_weight) * ended * _huber(outputs.lead, terms[:, 1, 3], 8),
         "reply": t[:, Target.REPLY_WEIGHT] * _cross_entropy(extras.reply, batch.policies[..., 1]),
         "term values": has_terms * _cross_entropy(extras.term_outcomes, terms[..., :3]).sum(1),
         "term scores": has_terms * _huber(extras.term_scores, terms[..., 3], 12).sum(1),
@@ -54,26 +59,26 @@ def row_losses(outputs: Outputs, extras: Extras, batch: Batch) -> Losses:
     }
     if outputs.errors is None or outputs.variance_time is None:
         return losses
-    chances = extras.term_outcomes[:, -1].detach().softmax(-1)
-    value_gain = terms[:, -1, 0] - terms[:, -1, 1] - chances[:, 0] + chances[:, 1]
+    probabilities = extras.term_outcomes[:, -1].detach().softmax(-1)
+    value_gain = terms[:, -1, 0] - terms[:, -1, 1] - probabilities[:, 0] + probabilities[:, 1]
     score_gain = terms[:, -1, 3] - extras.term_scores[:, -1].detach()
     losses["value error"] = has_terms * _huber(outputs.errors[0], value_gain**2, 0.4)
     losses["score error"] = has_terms * _huber(outputs.errors[1], score_gain**2, 100)
     losses["variance time"] = ended * _huber(outputs.variance_time, t[:, Target.VARIANCE_TIME], 50)
     if outputs.optimistic_policy is not None:
-        # It learns most from moves after which things went better than expected.
+        # The optimistic policy learns most from moves that turned out better than expected.
         gains = torch.stack([value_gain, score_gain])
         deviations = (
             torch.stack(outputs.errors).detach() + gains.new_tensor([[1e-4], [0.25]])
         ).sqrt()
-        luck = has_terms * torch.sigmoid(3 * (gains / deviations - 1.5)).sum(0)
-        weight = has_policy * (luck + _STAND_IN).clamp(max=1)
+        surprise = has_terms * torch.sigmoid(3 * (gains / deviations - 1.5)).sum(0)
+        weight = has_policy * (surprise + _PROXY_WEIGHT).clamp(max=1)
         losses["optimistic policy"] = weight * _cross_entropy(outputs.optimistic_policy, policy)
     return losses
 
 
 def teacher_losses(outputs: Outputs, teacher: Outputs) -> Losses:
-    """For the outputs that both networks have."""
+    """The losses against a teacher, for the outputs that both networks have."""
     losses = {
         "policy": _cross_entropy(outputs.policy, teacher.policy.softmax(-1)),
         "value": 2 * _cross_entropy(outputs.outcome, teacher.outcome.softmax(-1)),
@@ -93,8 +98,8 @@ def teacher_losses(outputs: Outputs, teacher: Outputs) -> Losses:
     return losses
 
 
-def _cross_entropy(logits: Tensor, chances: Tensor) -> Tensor:
-    return -(chances * logits.log_softmax(-1)).sum(-1)
+def _cross_entropy(logits: Tensor, probabilities: Tensor) -> Tensor:
+    return -(probabilities * logits.log_softmax(-1)).sum(-1)
 
 
 def _ownership_loss(before_tanh: Tensor, owners: Tensor) -> Tensor:
@@ -107,7 +112,7 @@ def _huber(x: Tensor, target: Tensor | float, delta: float) -> Tensor:
 
 
 def _mixture_loss(logits: Tensor, centers: Tensor, widths: Tensor, score: Tensor) -> Tensor:
-    """Less the logarithm of the chance to end within half a point of `score`."""
+    """The negative log-likelihood of ending within half a point of `score`."""
     low, high = ((score[:, None] + edge - centers) / widths for edge in (-0.5, 0.5))
     mass = functional.logsigmoid(high) + functional.logsigmoid(-low)
     mass = mass + torch.log(-torch.expm1(-1 / widths))

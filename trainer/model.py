@@ -13,10 +13,14 @@ from torch.nn import functional
 from katacy.neuralnet.format import layers
 from katacy.neuralnet.info import NetworkInfo
 from katacy.trainer.blocks import convolve, dense, normalize, pool, run_trunk, with_pooled_bias
+from katacy.trainer.weight_names import named_arrays
 
-TERMS, MIXTURE = 3, 4
+TERMS = 3
+"""The horizons of the value targets: the long, middle and short term."""
+MIXTURE = 4
+"""The logistic components of the final score's distribution."""
 _MIXTURE_OFFSETS = (-0.3, -0.1, 0.1, 0.3)
-"""Its parts start apart, or they would all learn the same."""
+"""The components' centres start apart, or they would all learn the same."""
 
 
 @dataclass(frozen=True)
@@ -42,9 +46,10 @@ class Outputs:
 
 @dataclass(frozen=True)
 class Extras:
-    """What only training predicts."""
+    """The outputs of the training-only heads, which no network file holds."""
 
     reply: Tensor
+    """Logits of the opponent's next move."""
     term_outcomes: Tensor
     """[batch, TERMS, 3], for the long, middle and short term."""
     term_scores: Tensor
@@ -53,13 +58,23 @@ class Extras:
 
 
 class Model(nn.Module):
-    """Its weights are the description's own arrays, so nothing is lost on the way in or out."""
+    """A network to train. Its parameters mirror the description's arrays, in the same layout.
+
+    So nothing is lost on the way from a network file or back to one.
+    """
 
     def __init__(self, network: layers.Network) -> None:
         super().__init__()
-        self.weights, self.info = nn.ParameterDict(), network.info
-        self._network: Any = _mapped(network, self._register)
+        self.info = network.info
+        self._network: Any = _map_arrays(network, lambda array: nn.Parameter(torch.tensor(array)))
+        self.weights = nn.ParameterDict()
+        for name, parameter in named_arrays(self._network).items():
+            # Files have no place for the shift of a transformer block's norm, so it stays zero.
+            parameter.requires_grad_(not re.search(r"/\d+/norm/shift$", name))
+            self.weights[name] = parameter
+        self._check_all_named()
         policy, value = network.policy, network.value
+        # These keys are stored in checkpoints.
         self.extras = nn.ParameterDict(
             {
                 "reply": torch.zeros(len(policy.norm.scale)),
@@ -69,16 +84,26 @@ class Model(nn.Module):
             }
         )
 
-    def _register(self, name: str, array: Any) -> Tensor:
-        is_fixed = re.search(r"-\d+-norm-shift$", name)  # Files have none for a transformer block.
-        self.weights[name] = parameter = nn.Parameter(torch.tensor(array), not is_fixed)
-        return parameter
+    def named_weights(self) -> dict[str, Tensor]:
+        """Every parameter, by the name under which a checkpoint stores it."""
+        return dict(self.weights.items()) | self.named_extras()
+
+    def named_extras(self) -> dict[str, Tensor]:
+        """The part of `named_weights` that belongs to the training-only heads."""
+        return {f"extras/{name}": weights for name, weights in self.extras.items()}
 
     def describe(self, name: str | None = None) -> layers.Network:
-        network: layers.Network = _mapped(
-            self._network, lambda _, t: t.detach().cpu().numpy().copy()
+        """A copy of the present weights as a network that can be written, renamed if asked."""
+        network: layers.Network = _map_arrays(
+            self._network, lambda tensor: tensor.detach().cpu().numpy().copy()
         )
         return replace(network, info=replace(self.info, name=name or self.info.name))
+
+    def _check_all_named(self) -> None:
+        """An array that `weight_names` overlooked would be neither trained nor stored."""
+        arrays: list[Tensor] = []
+        _map_arrays(self._network, arrays.append)
+        assert len(arrays) == len(self.weights), "give the new layer its names in weight_names.py"
 
     def forward(
         self, planes: Tensor, globals_: Tensor, metadata: Tensor | None = None
@@ -112,7 +137,7 @@ class Model(nn.Module):
         return policies, torch.column_stack(reply)
 
     def _extras(self, outputs: Outputs, reply: Tensor, hidden: Tensor) -> Extras:
-        """Values are corrections to the main ones, so they suit a trained network at once."""
+        """These heads predict corrections to the main outputs, so zeros suit a trained network."""
         raw = hidden @ self.extras["value_weights"] + self.extras["value_bias"]
         outcomes, scores, logits, centers, widths = raw.split([3 * TERMS, TERMS, *[MIXTURE] * 3], 1)
         score, unit = outputs.score[:, None], self.info.multipliers.td_score
@@ -126,7 +151,10 @@ class Model(nn.Module):
 def interpret(
     info: NetworkInfo, policies: Tensor, outcome: Tensor, raw: Tensor, ownership: Tensor
 ) -> Outputs:
-    """From the file's own outputs: `policies` are [batch, moves, channels]."""
+    """Scale a network's raw outputs as its version and multipliers say.
+
+    `policies` are [batch, moves, channels], and `raw` holds the score head's channels.
+    """
     units, softplus = info.multipliers, functional.softplus
     time = errors = None
     if info.version >= 9:
@@ -152,15 +180,13 @@ def interpret(
     )
 
 
-def _mapped(part: Any, change: Callable[[str, Any], Any], name: str = "") -> Any:
-    """A copy of a description with each array changed. Names are paths, parted by dashes."""
+def _map_arrays(part: Any, change: Callable[[Any], Any]) -> Any:
+    """A copy of a description, or of a part of one, with `change` applied to each array."""
     if isinstance(part, np.ndarray | Tensor):
-        return change(name.lstrip("-"), part)
+        return change(part)
     if isinstance(part, tuple):
-        return tuple(_mapped(one, change, f"{name}-{i}") for i, one in enumerate(part))
+        return tuple(_map_arrays(member, change) for member in part)
     if is_dataclass(part) and not isinstance(part, type):
-        named = {
-            f.name: _mapped(getattr(part, f.name), change, f"{name}-{f.name}") for f in fields(part)
-        }
-        return replace(part, **named)
+        members = {f.name: _map_arrays(getattr(part, f.name), change) for f in fields(part)}
+        return replace(part, **members)
     return part

@@ -11,12 +11,12 @@ from katacy.core.errors import KatacyError
 from katacy.core.machine import usable_cores
 from katacy.core.settings import Settings
 
-_PATIENCE = timedelta(days=30)
-"""The others wait for the first while it gathers games."""
+_TIMEOUT = timedelta(days=30)
+"""It is long, because the other processes wait while the first gathers games."""
 
 
 class Ranks:
-    """The first process decides what to train on, and writes every file."""
+    """This process's place and device. The first one chooses the data and writes every file."""
 
     def __init__(self, settings: Settings) -> None:
         self.count = int(os.environ.get("WORLD_SIZE", 1))
@@ -37,7 +37,7 @@ class Ranks:
         if self.count > 1:
             backend = "cpu:gloo,cuda:nccl" if has_gpu else "gloo"
             try:
-                distributed.init_process_group(backend, timeout=_PATIENCE)
+                distributed.init_process_group(backend, timeout=_TIMEOUT)
             except (ValueError, RuntimeError) as fault:
                 raise KatacyError(
                     f"cannot join the other processes ({fault!s:.200}): use torchrun, or unset"
@@ -46,10 +46,11 @@ class Ranks:
 
     @property
     def is_first(self) -> bool:
+        """Whether this is rank 0, or the only process."""
         return self.rank == 0
 
     def agree(self, value: Any) -> Any:
-        """The first process's value, on all."""
+        """Broadcast the first process's `value`. Every process must call this."""
         box = [value]
         if self.count > 1:
             distributed.broadcast_object_list(box, device=torch.device("cpu"))
@@ -62,4 +63,5 @@ class Ranks:
         return values
 
     def wrap(self, module: nn.Module) -> nn.Module:
+        """`module`, with its gradients averaged over the processes."""
         return nn.parallel.DistributedDataParallel(module) if self.count > 1 else module

@@ -284,8 +284,8 @@ from katacy.trainer.training import Training
 step, seen = Training._step, []
 Training._step = lambda *given: seen.append(given[:2]) or step(*given)
 train.run(sys.argv[2:])
-training, lessons = seen[-1]
-state = {"model": training.model.state_dict(), "rows": lessons[0].batch.targets.tolist()}
+training, batches = seen[-1]
+state = {"model": training.model.state_dict(), "rows": batches[0].batch.targets.tolist()}
 torch.save(state, f"{sys.argv[1]}/{torch.distributed.get_rank()}.pt")
 """
 

@@ -1,5 +1,7 @@
 """An input that training has never varied has no effect."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -60,9 +62,9 @@ def test_only_the_inputs_that_vary_get_weights(tmp_path, scoring, changes):
 def test_a_rule_that_changes_when_a_run_resumes_begins_to_learn(tmp_path, keeps_ranges):
     trained(tmp_path, rows_under(scoringRules="AREA"))
     checkpoint = read_checkpoint(tmp_path / CHECKPOINT)
-    assert isinstance(checkpoint.tensors["input_ranges"], torch.Tensor)
+    assert isinstance(checkpoint.input_ranges, torch.Tensor)
     if not keeps_ranges:  # An older checkpoint, which cannot tell that the rule has changed.
-        del checkpoint.tensors["input_ranges"]
+        checkpoint = replace(checkpoint, input_ranges=None)
     later = rows_under(scoringRules="AREA", koRules="SITUATIONAL")
     weights = trained(tmp_path, later, checkpoint).trunk.globals_matrix
     assert weights[7].any() == keeps_ranges and not weights[6].any()

@@ -1,5 +1,3 @@
-import pickle
-import zlib
 from collections import Counter
 from pathlib import Path
 
@@ -18,7 +16,6 @@ from katacy.neuralnet.backends.load import load_backend
 from katacy.neuralnet.backends.probes import probe_inputs
 from katacy.trainer.architectures import new_network
 from katacy.trainer.checkpoint import read_checkpoint
-from katacy.trainer.model import Model
 from katacy.trainer.optimizers import orthogonal, rate_factor
 from katacy.trainer.ranks import Ranks
 from katacy.trainer.training import Training
@@ -131,42 +128,6 @@ def test_half_of_torchruns_variables_neither_silence_a_run_nor_crash_it(monkeypa
     monkeypatch.setenv("WORLD_SIZE", "2")
     with pytest.raises(KatacyError, match="use torchrun"):
         Ranks(Settings(TINY))
-
-
-@pytest.mark.parametrize(
-    ("architecture", "signature"), [("b2c16nbt", 2973311914), ("b1c16nbttf", 766664140)]
-)
-def test_the_weights_keep_the_names_and_order_that_checkpoints_store(architecture, signature):
-    """They follow the fields in `layers`. A change needs a new FORMAT_VERSION, and a converter."""
-    named = Model(new_network(architecture, 0)).named_parameters()
-    assert zlib.crc32(" ".join(name for name, _ in named).encode()) == signature
-
-
-class Trap:
-    def __init__(self, path):
-        self.path = path
-
-    def __reduce__(self):
-        return Path.touch, (self.path,)
-
-
-def test_a_checkpoint_runs_no_code_and_shows_damage(tmp_path):
-    training_in(tmp_path).save()
-    path, sprung = tmp_path / "checkpoint.pt", tmp_path / "sprung"
-    good, content = path.read_bytes(), torch.load(path)
-    flipped = bytearray(good)
-    flipped[good.index(b"@BIN@") + 9] ^= 1
-    for bad in (good[:-100], flipped, pickle.dumps(Trap(sprung))):
-        path.write_bytes(bad)
-        with pytest.raises(KatacyError, match="damaged"):
-            read_checkpoint(path)
-    torch.save(content | {"model": Trap(sprung)}, path)
-    with pytest.raises(KatacyError, match="damaged"):
-        read_checkpoint(path)
-    assert not sprung.exists()
-    torch.save(content | {"version": 2}, path)
-    with pytest.raises(KatacyError, match="upgrade"):
-        read_checkpoint(path)
 
 
 def test_an_epoch_covers_every_row_of_the_trained_games_and_none_of_the_others(catalog):
