@@ -69,7 +69,7 @@ def threads(changes):
 def workers(changes):
     """The actors that are started on a cluster of four cores."""
     ray = mock.Mock(cluster_resources=lambda: {"CPU": 4.0})
-    Workers(ray, Settings(changes))
+    Workers(ray, Settings(changes)).use("net", b"")
     return ray.remote.return_value.options.return_value.remote.call_count
 
 

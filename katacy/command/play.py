@@ -81,7 +81,8 @@ def _record(flags: argparse.Namespace) -> Record:
 
 
 def _loaded_game(flags: argparse.Namespace, settings: Settings, record: Record) -> Game:
-    rules, notices = RulesChooser(flags, settings).choose(record)
+    chooser = RulesChooser(settings, flags.rules, flags.komi, flags.override_config)
+    rules, notices = chooser.choose(record)
     for text in notices:
         _log.warning("%s: %s", printable(record.name), printable(text))
     side = settings["defaultBoardSize"]

@@ -34,8 +34,8 @@ from katacy.neuralnet.format.reader import read_network
 from katacy.neuralnet.program.lowering import lower
 from katacy.neuralnet.program.reference import run_reference
 from katacy.review.reports import as_page
+from katacy.review.searches import Budget, review_game
 from katacy.review.sources import EXAMPLE
-from katacy.review.study import Budget, study
 
 _CPU = BackendOptions("cpu")
 
@@ -120,5 +120,5 @@ def _check_search(backend: str) -> None:
 
 def _check_review() -> None:
     record, evaluator = read_record(EXAMPLE), Evaluator(load_backend(STARTER, _CPU), Settings())
-    review = study(record, record.usual_rules(), evaluator, Settings(), Budget(visits=2))
+    review = review_game(record, record.usual_rules(), evaluator, Settings(), Budget(visits=2))
     _expect(review.fact("PB") in as_page(review, ""), "its page lacks the players")

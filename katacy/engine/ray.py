@@ -1,11 +1,10 @@
 """Starting or joining a Ray cluster."""
 
 import logging
-import math
 import os
 import socket
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager, suppress
+from contextlib import chdir, contextmanager
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -16,12 +15,14 @@ from katacy.core.machine import usable_cores
 
 _CONNECT_S = 10
 _STORE_BYTES = 2**29
-_log = logging.getLogger(__name__)
 
 
 @contextmanager
 def ray_cluster(address: str) -> Iterator[Any]:
-    """Give the `ray` module, connected. `local` starts a cluster on loopback, and ends it."""
+    """Connect, and give the `ray` module. This is the only place that may call `ray.init`.
+
+    The address `local` starts a cluster on loopback, and ends it afterwards. Raises KatacyError.
+    """
     require("cluster")
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
     if address == "local":
@@ -35,7 +36,7 @@ def ray_cluster(address: str) -> Iterator[Any]:
         # Workers import from the folder that we connect in, where an unbuilt clone could lie.
         with chdir(Path(__file__).parents[2]):
             if address == "local":
-                # Its API server calls cloud metadata services, even with statistics off.
+                # Ray's API server calls cloud metadata services, even with statistics off.
                 with mock.patch("ray._private.node.Node.start_api_server"):
                     options |= {"num_cpus": usable_cores(), "object_store_memory": _STORE_BYTES}
                     ray.init("local", include_dashboard=False, **options)
@@ -50,26 +51,8 @@ def ray_cluster(address: str) -> Iterator[Any]:
         ray.shutdown()
 
 
-def worker_shares(ray: Any, wanted: int | None) -> tuple[int, dict[str, float]]:
-    """How many workers to run, by default one a GPU or else one a core, and what each gets."""
-    resources = ray.cluster_resources()
-    cores, gpus = int(resources.get("CPU", 1)), int(resources.get("GPU", 0))
-    count = wanted or gpus or cores
-    share = max(cores // count, 1) if not gpus else min(max(cores // count, 1), 4)
-    # Without a share, a worker could land on any node. Ray counts shares in ten-thousandths.
-    gpu_share = 10_000 // math.ceil(count / gpus) / 10_000 if gpus else 0
-    return count, {"num_cpus": share if count <= cores else 0, "num_gpus": gpu_share}
-
-
-def relay_notices(ray: Any, actor: Any) -> None:
-    """Give the `notices` of an idle actor, whose own log the user never sees."""
-    with suppress(ray.exceptions.RayError):  # Its next task will meet the fault too.
-        for notice in ray.get(actor.notices.remote()):
-            _log.warning("%s", notice)
-
-
 def _check_reachable(address: str) -> None:
-    """Ray itself would go on trying for many minutes."""
+    """Fail quickly if nothing listens there. Ray itself would go on trying for many minutes."""
     if address == "auto":
         return
     host, _, port = address.removeprefix("ray://").rpartition(":")

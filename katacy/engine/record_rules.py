@@ -1,6 +1,6 @@
 """Chooses the rules under which a record is reviewed or played on."""
 
-import argparse
+from collections.abc import Iterable
 
 from katacy.core.settings import Settings
 from katacy.core.settings.config import load_settings
@@ -15,13 +15,20 @@ class RulesChooser:
     A config file is written for many games, and often for another mode.
     """
 
-    def __init__(self, flags: argparse.Namespace, settings: Settings) -> None:
-        self._komi: float | None = flags.komi
-        self._from_flag = flags.rules and checked_rules(parse_rules(flags.rules))
-        if self._komi is None and self._from_flag and "komi" in flags.rules:  # As a JSON key.
+    def __init__(
+        self,
+        settings: Settings,
+        rules: str | None = None,
+        komi: float | None = None,
+        overrides: Iterable[str] = (),
+    ) -> None:
+        """`rules`, `komi` and `overrides` are as `-rules`, `-komi` and `-override-config` give."""
+        self._komi = komi
+        self._from_flag = checked_rules(parse_rules(rules)) if rules else None
+        if komi is None and self._from_flag and "komi" in (rules or ""):  # As a JSON key.
             self._komi = self._from_flag.komi
         self._settings = settings
-        self._overrides, _ = load_settings(overrides=flags.override_config)
+        self._overrides, _ = load_settings(overrides=overrides)
 
     def choose(self, record: Record) -> tuple[Rules, list[str]]:
         """The rules with their komi, and the record's notices under them. Raises KatacyError."""

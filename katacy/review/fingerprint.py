@@ -1,7 +1,8 @@
-"""The mark near the start of each file of a review.
+"""The fingerprint near the start of each file of a review: `katacy-review-1-JOB-DIGEST`.
 
-It names the job, so that a second run can skip it, and holds a digest of the file, so that no run
-replaces a file that someone else wrote or has changed.
+JOB identifies the game and how it was reviewed, so that a second run can skip it. DIGEST is that
+of the file itself, with zeros in its own place, so that no run replaces a file that someone else
+wrote or has changed.
 """
 
 import hashlib
@@ -12,16 +13,17 @@ from pathlib import Path
 
 _DIGITS = 16
 _BLANK = "0" * _DIGITS
-_MARK = re.compile(rb"katacy-review-1-([0-9a-f]{16})-([0-9a-f]{16})")
+_FINGERPRINT = re.compile(rb"katacy-review-1-([0-9a-f]{16})-([0-9a-f]{16})")
 _HEAD_BYTES = 1000
 
 
 def digest(content: bytes) -> str:
+    """The first 16 hexadecimal digits of the SHA-256."""
     return hashlib.sha256(content).hexdigest()[:_DIGITS]
 
 
 def file_digest(path: Path) -> str | None:
-    """As `digest` of its content, or None if it is no readable file."""
+    """The `digest` of a file's content, or None if it is no readable file."""
     with suppress(OSError):
         if os.path.isfile(path):
             with path.open("rb") as file:
@@ -29,42 +31,44 @@ def file_digest(path: Path) -> str | None:
     return None
 
 
-def job_name(game: object, premises: object) -> str:
-    """Half of it stands for the game, and half for all else that decides the review."""
-    parts = (digest(repr(part).encode("utf-8", "replace")) for part in (game, premises))
+def make_job_id(game: object, inputs: object) -> str:
+    """An ID whose first half stands for the game, and the second for the review's other inputs."""
+    parts = (digest(repr(part).encode("utf-8", "replace")) for part in (game, inputs))
     return "".join(part[: _DIGITS // 2] for part in parts)
 
 
-def blank_mark(job: str) -> str:
-    """To go into a text that `seal` then completes."""
-    return f"katacy-review-1-{job}-{_BLANK}"
+def unsealed_fingerprint(job_id: str) -> str:
+    """A fingerprint with a blank digest, for a text that `seal` will complete."""
+    return f"katacy-review-1-{job_id}-{_BLANK}"
 
 
 def seal(text: str) -> bytes:
+    """Encode the text, and fill in the digest of its fingerprint."""
     content = text.encode("utf-8", "replace")
     return _with_digest(content, digest(content))
 
 
-def job_of(path: Path) -> str | None:
-    mark = _MARK.search(_read(path, _HEAD_BYTES))
-    return mark[1].decode() if mark else None
+def job_id_of(path: Path) -> str | None:
+    """The job in the file's fingerprint, or None if it has none or cannot be read."""
+    found = _FINGERPRINT.search(_read(path, _HEAD_BYTES))
+    return found[1].decode() if found else None
 
 
-def objection(path: Path, job: str) -> str | None:
-    """Why this job may not replace the file, if it may not."""
+def why_not_replaceable(path: Path, job_id: str) -> str | None:
+    """Why this job may not write `path`, as words to follow the path, or None if it may."""
     if not os.path.lexists(path):
         return None
-    content = _read(path) if job_of(path) else b""
-    mark = _MARK.search(content)
-    if mark is None or mark[2].decode() != digest(_with_digest(content, _BLANK)):
+    content = _read(path) if job_id_of(path) else b""
+    found = _FINGERPRINT.search(content)
+    if found is None or found[2].decode() != digest(_with_digest(content, _BLANK)):
         return "is not as a review left it"
-    return None if mark[1].decode().startswith(job[: _DIGITS // 2]) else "is about another game"
+    return None if found[1].decode().startswith(job_id[: _DIGITS // 2]) else "is about another game"
 
 
 def _with_digest(content: bytes, value: str) -> bytes:
-    mark = _MARK.search(content)
-    assert mark is not None
-    return content[: mark.start(2)] + value.encode() + content[mark.end(2) :]
+    found = _FINGERPRINT.search(content)
+    assert found is not None
+    return content[: found.start(2)] + value.encode() + content[found.end(2) :]
 
 
 def _read(path: Path, count: int = -1) -> bytes:

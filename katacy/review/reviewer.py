@@ -1,59 +1,78 @@
-"""Turns a game into the files of its review, here or on a Ray worker."""
+"""Turns a game into the contents of its review's files, here or on a Ray worker."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import NamedTuple
 
-from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
 from katacy.dataio.records import Record
 from katacy.dataio.sgf_syntax import parse_sgf
 from katacy.game.rules import Rules
-from katacy.neuralnet.backend import Backend
+from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.evaluator import Evaluator
+from katacy.neuralnet.needs import network_notices
 from katacy.review.annotation import annotated_sgf
-from katacy.review.fingerprint import blank_mark, seal
+from katacy.review.fingerprint import seal, unsealed_fingerprint
 from katacy.review.reports import as_json, as_page, as_summary
-from katacy.review.study import Budget, study
+from katacy.review.searches import Budget, review_game
 
 _WRITERS = {"sgf": annotated_sgf, "json": as_json, "html": as_page}
 
 
 @dataclass(frozen=True)
-class Task:
-    """Plain values, which can travel to another machine."""
+class ReviewTask:
+    """One game to review, as plain values that can travel to another machine."""
 
     name: str
     sgf: str
     rules: Rules
     budget: Budget
-    job: str
-    """A digest of all that decides the review."""
-    kinds: tuple[str, ...]
+    job_id: str
+    """A digest of all that decides the review. It goes into each file's fingerprint."""
+    suffixes: tuple[str, ...]
+    """The files to make, out of `sgf`, `json` and `html`."""
     move_count: int
-    """Fewer than the record's moves, if a later one is illegal."""
+    """The moves to review: fewer than the record has, if a later one is illegal."""
     notices: tuple[str, ...]
 
 
-class Outcome(NamedTuple):
+class ReviewOutput(NamedTuple):
+    """A finished review, ready to be printed and saved."""
+
     summary: str
+    """A few lines for the terminal."""
     contents: dict[str, bytes]
-    """By kind."""
+    """Each file's content, by its suffix."""
 
 
 class Reviewer:
-    def __init__(self, backend: Backend, settings: Settings) -> None:
-        self._evaluator, self._settings = Evaluator(backend, settings), settings
+    """Reviews games with one network, on at most `cores` cores, 0 meaning all."""
+
+    def __init__(self, settings: Settings, cores: int) -> None:
+        self._settings, self._cores = settings, cores
+        self._evaluator: Evaluator | None = None
+
+    def use(self, name: str | Path, network: bytes | None = None) -> None:
+        """Load the network file `name`, or its content if that is given. Raises KatacyError."""
+        options = BackendOptions.of(self._settings, self._cores)
+        self._evaluator = Evaluator(load_backend(name, options, content=network), self._settings)
+
+    def notices(self) -> list[str]:
+        """Warnings about the settings that the network or its backend cannot honour."""
+        return network_notices(self._settings, self._evaluator.backend) if self._evaluator else []
 
     def review(
-        self, task: Task, show: Callable[[float], object] = lambda share: None
-    ) -> Outcome | KatacyError:
-        try:
-            record = Record(parse_sgf(task.sgf, []), task.name).first_moves(task.move_count)
-            review = study(record, task.rules, self._evaluator, self._settings, task.budget, show)
-        except KatacyError as fault:
-            return KatacyError(f"cannot review {task.name}: {fault}")
+        self, task: ReviewTask, on_progress: Callable[[float], object] = lambda share: None
+    ) -> ReviewOutput:
+        """Review one game, after `use`. Raises KatacyError."""
+        assert self._evaluator is not None
+        record = Record(parse_sgf(task.sgf, []), task.name).first_moves(task.move_count)
+        review = review_game(
+            record, task.rules, self._evaluator, self._settings, task.budget, on_progress
+        )
         review = replace(review, notices=task.notices)
-        mark = blank_mark(task.job)
-        contents = {kind: seal(_WRITERS[kind](review, mark)) for kind in task.kinds}
-        return Outcome(as_summary(review), contents)
+        fingerprint = unsealed_fingerprint(task.job_id)
+        contents = {suffix: seal(_WRITERS[suffix](review, fingerprint)) for suffix in task.suffixes}
+        return ReviewOutput(as_summary(review), contents)

@@ -1,9 +1,8 @@
 """Finds the games that the user has named, and chooses where each one's review goes."""
 
 import glob
-import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, count
 from pathlib import Path
 
@@ -11,25 +10,32 @@ from katacy.core.errors import KatacyError
 from katacy.dataio.folders import record_files
 from katacy.dataio.records import Record, read_records
 from katacy.game.rules import Rules
-from katacy.review.fingerprint import job_of
+from katacy.review.fingerprint import job_id_of
 
 EXAMPLE = Path(__file__).with_name("example.sgf")
-MOST_MOVES = 10_000
-_FEWEST_MOVES_BEFORE_FAULT = 2
-_log = logging.getLogger(__name__)
+MAX_MOVES = 10_000
+_MIN_MOVES_BEFORE_FAULT = 2
 
 
 class Sources:
-    """Reviews go beside their records, or under `output` in the same arrangement of folders."""
+    """The record files in some places, which are files, folders or patterns with wildcards.
 
-    def __init__(self, places: Sequence[Path], output: Path | None) -> None:
+    Reviews go beside their records, or under `output` in the same arrangement of folders. Earlier
+    reviews are passed over, unless named on purpose. `notify` is told of each other file in a
+    folder that may be a game.
+    """
+
+    def __init__(
+        self, places: Sequence[Path], output: Path | None, notify: Callable[[str], object]
+    ) -> None:
         self._folders: dict[Path, Path] = {}
         self._inputs: set[str] = set()
         self._taken: set[str] = set()
-        for place in (places := list(chain.from_iterable(map(_matches, places)))):
-            for path in record_files([place], _log.warning):
+        places = list(chain.from_iterable(map(_expand_wildcards, places)))
+        for place in places:
+            for path in record_files([place], notify):
                 is_earlier_review = path.name.lower().endswith(".review.sgf") and (
-                    path != place or (len(places) > 1 and job_of(path))
+                    path != place or (len(places) > 1 and job_id_of(path))
                 )
                 if not is_earlier_review and (real := _real(path)) not in self._inputs:
                     self._inputs.add(real)
@@ -41,7 +47,10 @@ class Sources:
         return len(self._folders)
 
     def games(self) -> Iterator[tuple[int, Record | KatacyError, Path]]:
-        """The file's number, a game or its fault, and the outputs' path without their suffix."""
+        """For each game: its file's number, the game or its fault, and its outputs' path.
+
+        That path lacks a suffix, as in `game.review`, and no two games share it.
+        """
         for number, (path, folder) in enumerate(self._folders.items(), 1):
             stem = path.name.removesuffix(".sgf")
             names = chain([stem], (f"{stem}-{later}" for later in count(2)))
@@ -50,26 +59,29 @@ class Sources:
                 yield number, _checked(record), next(bases)
 
     def _claim(self, base: Path) -> bool:
-        """Some file systems ignore letter case."""
-        key = os.path.abspath(base).lower()
+        """Reserve `base`, and return whether it was free of other reviews and of the inputs."""
+        key = os.path.abspath(base).lower()  # Some file systems ignore letter case.
         is_free = key not in self._taken and _real(Path(f"{base}.sgf")) not in self._inputs
         self._taken.add(key)
         return is_free
 
 
 def reviewable_moves(record: Record, rules: Rules, notices: list[str]) -> int:
-    """All moves, or with a notice those before an illegal one. Raises KatacyError if too few."""
+    """Count the moves before the first illegal one, and add a notice if there is such a move.
+
+    Raises KatacyError if too few come before it.
+    """
     count, fault = record.playable_moves(rules)
     if fault is None:
         return count
-    if count < _FEWEST_MOVES_BEFORE_FAULT:
+    if count < _MIN_MOVES_BEFORE_FAULT:
         raise KatacyError(f"cannot load {record.name}: {fault}")
     notices.append(f"only the first {count} of {record.move_count} moves are reviewed: {fault}")
     return count
 
 
-def _matches(place: Path) -> list[Path]:
-    """Windows's shells leave wildcards to the program."""
+def _expand_wildcards(place: Path) -> list[Path]:
+    """The paths that match, or else `place` itself. Windows's shells do not expand wildcards."""
     found = [] if os.path.lexists(place) else sorted(glob.glob(str(place)))
     return list(map(Path, found)) or [place]
 
@@ -83,6 +95,6 @@ def _checked(record: Record | KatacyError) -> Record | KatacyError:
         return record
     if not record.move_count:
         return KatacyError(f"{record.name} has no moves: give the record of a game")
-    if record.move_count > MOST_MOVES:
-        return KatacyError(f"{record.name} has over {MOST_MOVES:,} moves: cut it")
+    if record.move_count > MAX_MOVES:
+        return KatacyError(f"{record.name} has over {MAX_MOVES:,} moves: cut it")
     return record

@@ -1,6 +1,7 @@
 import json
 import re
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 from reviewing import ESCAPED, HOSTILE, review, write_game
@@ -14,7 +15,8 @@ from katacy.engine.catalog import STARTER
 from katacy.neuralnet.backends.load import load_backend
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.format import reader
-from katacy.review import study
+from katacy.review import searches
+from katacy.review.batch import ReviewCounts, ReviewListener, ReviewOptions, review_files
 
 
 def contents(folder):
@@ -67,6 +69,20 @@ def test_a_folder_survives_bad_files_and_a_second_run_skips_what_is_done(tmp_pat
     assert set(made) == {f"{name}.review.{kind}" for name in names for kind in ("sgf", "html")}
     assert "0 reviewed, 3 done before" in review(games, "-output", out, status=2).stdout
     assert contents(out) == made
+
+
+def test_the_library_call_prints_nothing_and_tells_its_listener(tmp_path, capsys):
+    game = write_game(tmp_path / "g.sgf")
+    (tmp_path / "h.sgf").write_text("(;SZ[9])")
+    listener, options = mock.Mock(ReviewListener), ReviewOptions(model=STARTER, visits=4)
+    assert review_files([tmp_path], Settings(), options, listener) == ReviewCounts(1, 0, 1)
+    shares = [call.args[1] for call in listener.game_progressed.call_args_list]
+    assert len(shares) >= 13 and shares == sorted(shares) and 0 < shares[0] < shares[-1] <= 1
+    paths = {suffix: tmp_path / f"g.review.{suffix}" for suffix in ("sgf", "html")}
+    listener.game_saved.assert_called_once_with(str(game), paths)
+    assert "no moves" in str(listener.game_failed.call_args.args[0])
+    assert review_files([game], Settings(), options) == ReviewCounts(0, 1, 0)
+    assert not capsys.readouterr().out
 
 
 def test_the_network_is_parsed_once_and_only_for_a_game_that_needs_it(tmp_path, monkeypatch):
@@ -142,28 +158,30 @@ def test_the_moves_before_an_illegal_one_are_reviewed_and_every_file_says_so(tmp
 @pytest.mark.parametrize(
     ("budget", "visit_s", "visits"),
     [
-        (study.Budget(seconds=6), 0.01, 600),
-        (study.Budget(30, 6), 0.01, 390),
-        (study.Budget(), 0.05, 400),
-        (study.Budget(), 1, 260),
+        (searches.Budget(seconds=6), 0.01, 600),
+        (searches.Budget(30, 6), 0.01, 390),
+        (searches.Budget(), 0.05, 400),
+        (searches.Budget(), 1, 260),
     ],
 )
 def test_the_budget_is_kept_on_a_simulated_clock(tmp_path, monkeypatch, budget, visit_s, visits):
-    spent, real = [0], study.search_each
+    spent, real = [0], searches.search_each
 
     def search_each(evaluator, games, settings, limits):
         count = int(min(limits.visits, max(limits.seconds / visit_s, 1)))
-        for result in real(evaluator, games, settings, study.Limits(count)):
+        for result in real(evaluator, games, settings, searches.Limits(count)):
             spent[0] += count
             yield result
 
-    monkeypatch.setattr(study, "search_each", search_each)
-    monkeypatch.setattr(study, "time", SimpleNamespace(monotonic=lambda: spent[0] * visit_s))
+    monkeypatch.setattr(searches, "search_each", search_each)
+    monkeypatch.setattr(searches, "time", SimpleNamespace(monotonic=lambda: spent[0] * visit_s))
     record, settings = (
         read_record(write_game(tmp_path / "g.sgf")),
         Settings({"numSearchThreads": 1}),
     )
-    study.study(record, record.rules, Evaluator(load_backend(STARTER), settings), settings, budget)
+    searches.review_game(
+        record, record.rules, Evaluator(load_backend(STARTER), settings), settings, budget
+    )
     assert 0.7 * visits <= spent[0] <= visits + 30
 
 
