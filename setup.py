@@ -89,7 +89,7 @@ class BuildExtensions(build_ext):
 
 
 def cpu_extension() -> Extension:
-    sources = ["binding.pyx", "platform.cpp", "runner.cpp", "team.cpp"]
+    sources = ["binding.pyx", "platform.cpp", "runner.cpp", "thread_pool.cpp"]
     return Extension(
         "katacy.kernels.cpu.binding",
         [(CPU / source).as_posix() for source in sources],

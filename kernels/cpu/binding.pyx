@@ -132,6 +132,7 @@ cdef class Runner:
         return self.native.batch_size(max(1, width), max(1, height))
 
     def limit_threads(self, int threads):
+        """Use at most this many of the threads that it was made with."""
         with nogil:
             self.native.limit_threads(threads)
 

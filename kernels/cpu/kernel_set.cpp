@@ -1,4 +1,10 @@
-// All kernels, compiled once for each instruction set. KERNEL_SET names the result.
+// All kernels, compiled once for each instruction set. The macro KERNEL_SET names the result.
+//
+// Each kernel is a struct with three parts. Its constructor takes pointers into the packed weights
+// from an Arena, `pack` fills them at load time, and `run` applies the operation to a batch. It
+// owns nothing, so it is cheaply built anew for each call.
+//
+// To read ops/, start with product.h, the matrix kernel, and then linear.h and winograd.h.
 #include "ops/attention.h"
 #include "ops/direct.h"
 #include "ops/linear.h"
@@ -27,7 +33,8 @@ void with_precision(const Operation& op, Arena& arena, const Use& use) {
   }
 }
 
-// Lay the operation's kernel over its packed weights, and pass it to `use`.
+// Build the operation's kernel over `packed`, and pass it to `use`. Returns the floats that it
+// takes.
 template <class Use>
 size_t with_kernel(const Operation& op, float* packed, const Use& use) {
   Arena arena{{packed, SIZE_MAX}};
@@ -60,7 +67,7 @@ void run(const Operation& op, float* packed, const Context& context) {
   with_kernel(op, packed, [&](const auto& kernel) { kernel.run(context); });
 }
 
-double exercise(Precision precision, Scratch scratch) {
+double run_peak_kernel(Precision precision, Scratch scratch) {
   constexpr int DEPTH = 4096 / PANEL_COLUMNS, ROWS = 1000 * TILE_ROWS;
   Arena arena{scratch};
   float *zeros = arena.take(ROWS), *out = arena.take(PANEL_COLUMNS);
@@ -74,6 +81,6 @@ double exercise(Precision precision, Scratch scratch) {
 
 }  // namespace
 
-extern const KernelSet KERNEL_SET = {NARROWEST == INT8, packed_floats, pack, run, exercise};
+extern const KernelSet KERNEL_SET = {NARROWEST == INT8, packed_floats, pack, run, run_peak_kernel};
 
 }  // namespace katacy

@@ -1,5 +1,9 @@
-// What the runner and the kernels share. Kernels are compiled once per instruction set, so this
-// has no shared inline functions: the linker could pick any set's copy of one.
+// The types that the runner and the kernels share.
+//
+// The runner (runner.cpp) owns the memory and the threads, and walks a list of Operations. The
+// kernels (ops/) do the arithmetic. They are compiled once for each instruction set, and each
+// result is a KernelSet. So this file must have no inline function with external linkage: the
+// linker could pick any set's copy of one, which this CPU might be unable to run.
 #pragma once
 
 #include <stddef.h>
@@ -15,6 +19,8 @@ enum Kind : int32_t { CONVOLUTION, POOLING, BOARD_NORM, ATTENTION, FEED_FORWARD 
 enum Precision : int32_t { FP32, INT16, INT8 };
 enum Activation : int32_t { IDENTITY, RELU, MISH, SILU };
 
+// `channels` channels from `first` on, in a buffer that has a row of `stride` floats for each point
+// of each position, or for each position.
 struct Tensor {
   int32_t buffer;  // Negative if there is no such tensor.
   int32_t per_point;
@@ -23,7 +29,8 @@ struct Tensor {
   int32_t channels;
 };
 
-// See katacy/neuralnet/program/operations.py for the meanings, and cpu_encoding.py, which mirrors this layout.
+// One step of the network. katacy/neuralnet/program/operations.py gives the fields' meanings.
+// `_Fields` in katacy/neuralnet/backends/cpu/encoding.py must match this layout.
 struct Operation {
   Kind kind;
   Tensor source, target, offset, position_bias;
@@ -31,9 +38,9 @@ struct Operation {
   int32_t elementwise;  // Whether the prologue does more than an RMS norm.
   int32_t size, biased, accumulate, sparse, with_maximum, hidden;
   int32_t heads, key_heads, key_size, value_size, rotates;
-  Precision precision, leaf_precision;  // Of the products, and of those for a search's leaves.
+  Precision precision, leaf_precision;  // For a search's roots, and for its leaves.
   int32_t compact;  // Whether an int16 Winograd convolution transforms its weights as it runs.
-  int32_t coarse;   // Whether an int8 matrix product may take coarser steps for speed.
+  int32_t coarse;   // Whether an int8 matrix product may round more coarsely, for speed.
   float epsilon;    // Of the RMS norm, or 0 for none.
 };
 
@@ -44,16 +51,18 @@ struct Arrays {
   const float *weights, *down, *scale, *shift, *bias;
 };
 
-constexpr int ELEMENTS = 36;  // Of a Winograd F(4x4, 3x3) tile.
+constexpr int ELEMENTS = 36;  // The values in a transformed 6x6 Winograd tile.
 
-// How Winograd tiles cover a batch. Each element has a matrix with a row per tile that needs it.
+// How Winograd tiles cover a batch. Each of the 36 elements has a matrix with a row for each tile
+// that needs it. The matrices are stacked, and element e's starts at `first_row[e]`.
 struct Tiling {
   int across, down;  // Tiles per position.
-  int left, top;     // The first tile's first output: 0 or -1.
+  int left, top;     // The board coordinates of the first tile's first output: 0 or -1.
   int first_row[ELEMENTS + 1];
   const int* rows;  // [position, down, across, ELEMENTS]; -1 where the element is not needed.
 };
 
+// The kinds of work that a profile times separately.
 enum Stage : int {
   DIRECT_CONVOLUTION,
   WINOGRAD_INPUT,
@@ -80,24 +89,24 @@ struct Scratch {
   size_t capacity;
 };
 
-struct Seat;
+struct CallerSlot;
 
-// One batch on its way through the program.
+// Everything that the kernels need to know of the batch being evaluated.
 struct Context {
   int count, width, height;
-  int ways;                   // The threads that share the current operation.
-  size_t l1_bytes, l2_bytes;  // For a block of attention scores, and one of rows.
+  int threads;                // The threads that share the current operation.
+  size_t l1_bytes, l2_bytes;  // Cache budgets: for attention scores, and for a product's rows.
   float* const* buffers;
-  float *transformed, *row_scales, *products;  // Winograd's matrices.
+  float *transformed, *row_scales, *products;  // Winograd's inputs, their scales, and results.
   float* centres;                              // See ops/centring.h.
   Tiling tiling;
   Profile* profile;  // Null unless profiling, which uses one thread.
-  Seat* seat;
+  CallerSlot* slot;
 };
 
 using Task = void (*)(const void* argument, int index, Scratch scratch);
 
-// Run `count` tasks on up to `context.ways` threads, and wait for them all.
+// Run `count` tasks on up to `context.threads` threads, and wait for them all.
 void run_tasks(const Context& context, int count, Task task, const void* argument);
 // Credit the time since the last lap to `stage`.
 void record_lap(Profile& profile, Stage stage, double multiply_adds);
@@ -105,11 +114,14 @@ void record_lap(Profile& profile, Stage stage, double multiply_adds);
 // The kernels of one instruction set. Packed weights suit that set only.
 struct KernelSet {
   bool has_int8;
+  // The size of an operation's packed weights.
   size_t (*packed_floats)(const Operation&);
+  // Convert its weights, once, to the layout and precision in which `run` reads them.
   void (*pack)(const Operation&, const Arrays&, float* packed, Scratch);
+  // Apply it to a batch.
   void (*run)(const Operation&, float* packed, const Context&);
   // Run the matrix kernel on data in L1, and return the number of multiply-adds.
-  double (*exercise)(Precision, Scratch);
+  double (*run_peak_kernel)(Precision, Scratch);
 };
 
 }  // namespace katacy

@@ -89,11 +89,11 @@ size_t cache_bytes(int level) {
   for (unsigned leaf : {4u, 0x8000001Du})  // Intel's list of caches, then AMD's.
     for (unsigned index = 0; index < 8; index++) {
       auto r = cpuid(leaf, index);
-      unsigned ways = (r[EBX] >> 22) + 1, parts = (r[EBX] >> 12 & 0x3FF) + 1,
+      unsigned threads = (r[EBX] >> 22) + 1, parts = (r[EBX] >> 12 & 0x3FF) + 1,
                line = (r[EBX] & 0xFFF) + 1;
       bool holds_data = r[EAX] & 1;
       if (holds_data && static_cast<int>(r[EAX] >> 5 & 7) == level)
-        return size_t{ways} * parts * line * (r[ECX] + 1);
+        return size_t{threads} * parts * line * (r[ECX] + 1);
     }
   return USUAL_CACHE_BYTES[level];
 }

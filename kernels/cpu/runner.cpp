@@ -4,7 +4,7 @@
 #include <cstring>
 #include <utility>
 
-#include "team.h"
+#include "thread_pool.h"
 #include "tiling.h"
 
 namespace katacy {
@@ -27,7 +27,8 @@ Program padded(Program program) {
   return program;
 }
 
-// The most that a kernel takes: a few boards of the widest tensor, or 36 panels in int16.
+// The most scratch memory that any kernel takes: a few boards of the widest tensor, or 36 panels in
+// int16.
 size_t scratch_floats(const Program& program) {
   int widest = 0;
   for (const Operation& op : program.operations)
@@ -35,7 +36,7 @@ size_t scratch_floats(const Program& program) {
   return (4 * MAX_POINTS) * (whole_vectors(widest) + 4 * MAX_LANES);
 }
 
-// Where each part of a seat's memory starts.
+// The offset in floats of each part of a Workspace's memory. `floats` is the total.
 struct Layout {
   std::vector<size_t> buffers;
   size_t tiles, transformed, row_scales, products, centres, tile_rows, floats = 0;
@@ -66,12 +67,13 @@ struct Layout {
     buffers[tensor.buffer] = std::max(buffers[tensor.buffer], rows * tensor.stride);
   }
 
-  // A vector load may run past the end of each part.
+  // Reserve the next part. It gets slack, since a vector load may run past its end.
   size_t take(size_t size) {
     return std::exchange(floats, floats + whole_vectors(size) + 2 * MAX_LANES);
   }
 };
 
+// The activations of one batch. Each concurrent caller has a Workspace of its own.
 struct Workspace {
   Pages memory;
   std::vector<float*> buffers;
@@ -119,13 +121,14 @@ struct Step {
   size_t index, offset;
 };
 
-// The two ways through a program. They share the weights of operations that have one precision.
-struct Routes {
+// The program at the precisions for a search's leaves, and at those for its roots. An operation
+// with the same precision in both has one copy of its weights. `distinct` lists each copy once.
+struct StepLists {
   std::vector<Step> leaves, roots, distinct;
   size_t floats = 0;
 
   // The leaves' weights lie in the order of their use, so that prefetching crosses operations.
-  Routes(const Program& program, const KernelSet& kernels) {
+  StepLists(const Program& program, const KernelSet& kernels) {
     auto add = [&](size_t index, Precision precision) {
       Step step{program.operations[index], index, floats};
       step.op.precision = precision;
@@ -140,34 +143,35 @@ struct Routes {
   }
 };
 
-class TeamRunner final : public Runner {
+class PooledRunner final : public Runner {
  public:
-  TeamRunner(Program given, const KernelSet& kernels, int threads)
+  PooledRunner(Program given, const KernelSet& kernels, int threads)
       : program(padded(std::move(given))),
         kernels(kernels),
-        routes(program, kernels),
-        weights(routes.floats),
-        team(threads, scratch_floats(program)) {
+        step_lists(program, kernels),
+        weights(step_lists.floats),
+        pool(threads, scratch_floats(program)) {
     Layout layout(program);
     for (int i = 0; i < threads; i++) workspaces.emplace_back(layout, program.blocking);
     Task pack = [](const void* argument, int i, Scratch scratch) {
-      auto& self = *static_cast<const TeamRunner*>(argument);
-      const Step& step = self.routes.distinct[i];
+      auto& self = *static_cast<const PooledRunner*>(argument);
+      const Step& step = self.step_lists.distinct[i];
       self.kernels.pack(step.op, self.program.arrays[step.index], self.packed(step), scratch);
     };
     FlushDenormals flush;
-    Seat& seat = team.sit();
-    team.share(seat, static_cast<int>(routes.distinct.size()), pack, this);
-    team.leave(seat);
+    CallerSlot& slot = pool.acquire();
+    pool.run_shared(slot, static_cast<int>(step_lists.distinct.size()), pack, this);
+    pool.release(slot);
   }
 
   void run(int count, int width, int height, bool leaves, const float* const* inputs,
            float* const* outputs, Profile* profile) noexcept override {
     FlushDenormals flush;
-    Seat& seat = team.sit();
-    Workspace& space = workspaces[seat.index];
-    space.context.seat = &seat;
+    CallerSlot& slot = pool.acquire();
+    Workspace& space = workspaces[slot.index];
+    space.context.slot = &slot;
     space.context.profile = profile;
+    // Split the positions into the fewest batches that fit, of nearly equal size.
     int batches = (count - 1) / batch_size(width, height) + 1;
     for (int first = 0; first < count; first += space.context.count) {
       space.reshape((count - first) / batches--, width, height);
@@ -175,13 +179,13 @@ class TeamRunner final : public Runner {
         space.each_row(program.inputs[i], first, [&](float* row, size_t at, size_t bytes) {
           memcpy(row, inputs[i] + at, bytes);
         });
-      run_steps(leaves ? routes.leaves : routes.roots, space.context);
+      run_steps(leaves ? step_lists.leaves : step_lists.roots, space.context);
       for (size_t i = 0; i < program.outputs.size(); i++)
         space.each_row(program.outputs[i], first, [&](float* row, size_t at, size_t bytes) {
           memcpy(outputs[i] + at, row, bytes);
         });
     }
-    team.leave(seat);
+    pool.release(slot);
   }
 
   int batch_size(int width, int height) const noexcept override {
@@ -189,28 +193,28 @@ class TeamRunner final : public Runner {
     return std::clamp(program.blocking.batch_tiles / tiles, 1, MAX_BATCH);
   }
 
-  void limit_threads(int threads) noexcept override { team.limit(threads); }
+  void limit_threads(int threads) noexcept override { pool.limit(threads); }
 
   double peak_rate(Precision precision) noexcept override {
-    Seat& seat = team.sit();
+    CallerSlot& slot = pool.acquire();
     double best = 0;
     for (double end_s = now_s() + 0.2, start_s; (start_s = now_s()) < end_s;) {
       double multiply_adds = 0;
       while (now_s() < start_s + 0.01)
-        multiply_adds += kernels.exercise(precision, seat.scratch.all());
+        multiply_adds += kernels.run_peak_kernel(precision, slot.scratch.all());
       best = std::max(best, multiply_adds / (now_s() - start_s));
     }
-    team.leave(seat);
+    pool.release(slot);
     return best;
   }
 
  private:
   const Program program;
   const KernelSet& kernels;
-  const Routes routes;
+  const StepLists step_lists;
   const Pages weights;
-  std::deque<Workspace> workspaces;  // One per seat.
-  Team team;
+  std::deque<Workspace> workspaces;  // One for each CallerSlot.
+  ThreadPool pool;
 
   float* packed(const Step& step) const { return weights.all().data + step.offset; }
 
@@ -219,8 +223,9 @@ class TeamRunner final : public Runner {
     for (const Step& step : steps) {
       double shares = rough_multiply_adds(step.op, context) / LEAST_SHARED_MULTIPLY_ADDS;
       bool alone = context.profile || shares < 2;
-      context.ways =
-          alone ? 1 : static_cast<int>(std::min<double>(shares, team.ways(*context.seat)));
+      context.threads =
+          alone ? 1
+                : static_cast<int>(std::min<double>(shares, pool.threads_available(*context.slot)));
       kernels.run(step.op, packed(step), context);
     }
   }
@@ -235,7 +240,7 @@ void record_lap(Profile& profile, Stage stage, double multiply_adds) {
 }
 
 Runner* make_runner(Program program, const KernelSet& kernels, int threads) {
-  return new TeamRunner(std::move(program), kernels, threads);
+  return new PooledRunner(std::move(program), kernels, threads);
 }
 
 }  // namespace katacy

@@ -19,6 +19,7 @@ class Runner {
                    float* const* outputs, Profile* profile) noexcept = 0;
   // How many positions of this size go through the program together.
   virtual int batch_size(int width, int height) const noexcept = 0;
+  // Use at most this many of the threads that it was made with.
   virtual void limit_threads(int threads) noexcept = 0;
   // One core's multiply-adds a second in the matrix kernel, with its data in L1.
   virtual double peak_rate(Precision precision) noexcept = 0;
@@ -26,9 +27,9 @@ class Runner {
 
 // How the work is cut up. `katacy tune` chooses these.
 struct Blocking {
-  int batch_tiles;  // Of 16 points: enough to pay for streaming the weights, few enough for L2.
-  int l2_percent;   // The share of that cache for a matrix product's block of rows.
-  int l1_percent;   // Likewise for a block of attention scores.
+  int batch_tiles;  // 4x4 tiles in a batch: more reuse each weight, and fewer stay in L2.
+  int l2_percent;   // The share of the L2 cache for a matrix product's block of rows.
+  int l1_percent;   // The share of the L1 cache for a block of attention scores.
 };
 
 struct Program {

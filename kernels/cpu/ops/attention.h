@@ -1,4 +1,8 @@
-// Tiled attention with a running softmax.
+// Attention for one head at a time: softmax(Q K^T) V, in tiles with an online softmax.
+//
+// A panel of queries meets the keys a block at a time, so that the scores stay in the L1 cache.
+// Each weight is 2^(score - the query's highest score so far). When that maximum rises, the sums so
+// far are rescaled to match. Dividing by the total weight comes last.
 //
 // Each lane is one query. Scores are [keys, queries] and results [channels, queries], so both come
 // from the matrix kernel, and the softmax never has to sum across lanes.
@@ -23,12 +27,12 @@ struct HeadRows {
   }
 };
 
-// Fetches the inputs of the head that follows `head`, during the work on that one.
-struct NextHead {
-  Errand parts[3] = {};
+// Prefetches the next head's queries, keys and values in turn, during the work on `head`.
+struct NextHeadPrefetcher {
+  RowPrefetcher parts[3] = {};
 
-  NextHead() = default;
-  NextHead(const Operation& op, Rows source, int head, int points) {
+  NextHeadPrefetcher() = default;
+  NextHeadPrefetcher(const Operation& op, Rows source, int head, int points) {
     if (head + 1 == op.heads) return;
     HeadRows rows(op, source, head + 1);
     parts[0] = {rows.queries, op.key_size, points, 9};
@@ -36,11 +40,13 @@ struct NextHead {
     parts[2] = {rows.values, op.value_size, points, 9};
   }
 
-  Errand* errand() { return parts + (parts[0].count ? 0 : parts[1].count ? 1 : 2); }
+  // The first part that has rows left to fetch.
+  RowPrefetcher* row_prefetcher() { return parts + (parts[0].count ? 0 : parts[1].count ? 1 : 2); }
 };
 
 // Transpose the queries in the vectors of `span` into `columns`. The last one fills spare lanes.
-NO_INLINE void turn_queries(Rows queries, int points, int key_size, Range span, float* columns) {
+NO_INLINE void transpose_queries(Rows queries, int points, int key_size, Range span,
+                                 float* columns) {
   Rows to{columns, span.size() * LANES};
   for (int v = 0; v < span.size(); v++)
     for (int c = 0; c < key_size; c += LANES) {
@@ -69,23 +75,24 @@ class Head {
         query_panel(P == INT16 ? scratch.take((op.key_size + LANES + 1) * PANEL_COLUMNS) : columns),
         scores(scratch.take((points + 1) * PANEL_COLUMNS)),
         weights(P == INT16 ? scratch.take((points + 2) * PANEL_COLUMNS) : scores),
-        mixed(scratch.take(padded(op.value_size) * PANEL_COLUMNS)) {}
+        weighted_sums(scratch.take(padded(op.value_size) * PANEL_COLUMNS)) {}
 
+  // Copy this head's queries, keys and values out of `source`: rotated, and quantized if need be.
   void gather(Rows source, int head, const Rotary& rotary) {
     HeadRows rows(op, source, head);
     rotary.apply(context, rows.key_head, rows.keys, P == INT16 ? queries : keys.words);
     if constexpr (P == INT16) keys.fill(queries, 0);
     rotary.apply(context, rows.key_head, rows.queries, queries);
     gather_values(rows.values);
-    next_head = NextHead(op, source, head, points);
+    next_head = NextHeadPrefetcher(op, source, head, points);
   }
 
   // Attend from the queries in the vectors of `span`, and write their rows of `target`.
   void attend(Range span, Rows target) {
     int vectors = span.size(), width = vectors * LANES;
-    turn_queries(queries, points, op.key_size, span, columns);
+    transpose_queries(queries, points, op.key_size, span, columns);
     if constexpr (P == INT16) quantize_columns({columns, width}, op.key_size, vectors, query_panel);
-    memset(mixed, 0, padded(op.value_size) * width * sizeof(float));
+    memset(weighted_sums, 0, padded(op.value_size) * width * sizeof(float));
     for (int v = 0; v < vectors; v++) maxima[v] = splat(-FLT_MAX), totals[v] = zero();
     lap(context, ATTENTION_LAYOUT);
     for (int index = 0; index < key_blocks; index++) {
@@ -96,19 +103,23 @@ class Head {
                     query_panel,
                     row_words<P>(op.key_size),
                     {scores, width}};
-      score.errand = next_head.errand();
+      score.row_prefetcher = next_head.row_prefetcher();
       multiply<P>(score, block.size(), vectors);
       lap(context, ATTENTION_PRODUCT, pairs * op.key_size);
-      soften(block.size(), vectors);
+      softmax(block.size(), vectors);
       lap(context, SOFTMAX);
-      Product mix{{values[block.begin / PER_WORD], 1}, value_steps,    weights,
-                  ceil_div(block.size(), PER_WORD),    {mixed, width}, ADD};
-      mix.errand = score.errand;
-      mix.left_step = values.stride;
-      multiply<P>(mix, op.value_size, vectors);
+      Product sum_values{{values[block.begin / PER_WORD], 1},
+                         value_steps,
+                         weights,
+                         ceil_div(block.size(), PER_WORD),
+                         {weighted_sums, width},
+                         ADD};
+      sum_values.row_prefetcher = score.row_prefetcher;
+      sum_values.left_step = values.stride;
+      multiply<P>(sum_values, op.value_size, vectors);
       lap(context, ATTENTION_PRODUCT, pairs * op.value_size);
     }
-    turn_results(span, target);
+    write_results(span, target);
   }
 
  private:
@@ -120,11 +131,11 @@ class Head {
   const Block<P> keys;
   const Rows values;  // In int16, a word holds a channel of two successive points.
   float *const value_steps, *const columns, *const query_panel;
-  float *const scores, *const weights, *const mixed;
-  NextHead next_head;
+  float *const scores, *const weights, *const weighted_sums;
+  NextHeadPrefetcher next_head;
   Vec maxima[TILE_VECTORS], totals[TILE_VECTORS];
 
-  // A block's scores stay in the L1 cache.
+  // The most keys in a block, such that its scores fit the L1 budget.
   static int most_keys(const Context& context) {
     return max(4 * TILE_ROWS, static_cast<int>(context.l1_bytes / sizeof(float) / PANEL_COLUMNS));
   }
@@ -152,24 +163,24 @@ class Head {
 
   // Turn a block's scores into weights, and rescale what earlier blocks have summed.
   template <int VECTORS = TILE_VECTORS>
-  NO_INLINE void soften(int count, int vectors) {
+  NO_INLINE void softmax(int count, int vectors) {
     if constexpr (VECTORS > 1)
-      if (vectors < VECTORS) return soften<VECTORS - 1>(count, vectors);
-    const Rows rows{scores, VECTORS * LANES}, sums{mixed, VECTORS * LANES};
-    Vec maximum[VECTORS], shrink[VECTORS], total[VECTORS], squares[VECTORS];
+      if (vectors < VECTORS) return softmax<VECTORS - 1>(count, vectors);
+    const Rows rows{scores, VECTORS * LANES}, sums{weighted_sums, VECTORS * LANES};
+    Vec maximum[VECTORS], rescale[VECTORS], total[VECTORS], squares[VECTORS];
     UNROLL for (int v = 0; v < VECTORS; v++) maximum[v] = maxima[v];
     for (int key = 0; key < count; key++)
       UNROLL for (int v = 0; v < VECTORS; v++) maximum[v] =
           max(maximum[v], load(rows[key] + v * LANES));
     UNROLL for (int v = 0; v < VECTORS; v++) {
-      shrink[v] = exp2(max(splat(-200), maxima[v] - maximum[v]));
-      total[v] = totals[v] * shrink[v];
+      rescale[v] = exp2(max(splat(-200), maxima[v] - maximum[v]));
+      total[v] = totals[v] * rescale[v];
       maxima[v] = maximum[v];
       squares[v] = zero();
     }
     for (int c = 0, size = op.value_size; c < size; c++)
       UNROLL for (int v = 0; v < VECTORS; v++)
-          store(sums[c] + v * LANES, load(sums[c] + v * LANES) * shrink[v]);
+          store(sums[c] + v * LANES, load(sums[c] + v * LANES) * rescale[v]);
     for (int key = 0; key < count; key++) {
       UNROLL for (int v = 0; v < VECTORS; v++) {
         Vec weight = exp2(load(rows[key] + v * LANES) - maximum[v]);
@@ -182,6 +193,7 @@ class Head {
     if constexpr (P == INT16) round_weights(count, squares);
   }
 
+  // Quantize a block's weights into an int16 panel. `squares` are their sums of squares.
   template <int VECTORS>
   INLINE void round_weights(int count, const Vec (&squares)[VECTORS]) const {
     const Rows from{scores, VECTORS * LANES}, to{weights, VECTORS * LANES};
@@ -201,8 +213,9 @@ class Head {
     }
   }
 
-  NO_INLINE void turn_results(Range span, Rows target) const {
-    Rows from{mixed, span.size() * LANES};
+  // Divide each query's sums by its total weight, and transpose them into its row of `target`.
+  NO_INLINE void write_results(Range span, Rows target) const {
+    Rows from{weighted_sums, span.size() * LANES};
     for (int v = 0; v < span.size(); v++) {
       Vec factor = splat(1) / totals[v];
       int first = (span.begin + v) * LANES;

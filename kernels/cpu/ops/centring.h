@@ -1,7 +1,11 @@
-// Takes out what a position's points have in common before they are rounded to int8.
+// Subtracts what a position's points have in common before they are rounded to int8, so that the 8
+// bits are spent on how they differ:
 //
-// The centre is each channel's mean over a sample of points. Its product with weights kept in int16
-// returns as a bias, so the result is the same whatever the centre is.
+//     x * W = (x - centre) * W + centre * W
+//
+// The centre is each channel's mean over a sample of points. The first product runs in int8. The
+// second is a single row, runs in int16, and is added as a bias. The identity holds for any centre,
+// so a rough one only costs a little precision.
 #pragma once
 
 #include "linear.h"
@@ -17,22 +21,23 @@ struct Centring {
   Centring(int inputs, int outputs, Arena& arena, int unit = 1)
       : mixer(inputs, arena), weights(inputs, outputs, arena, 1, unit) {}
 
-  // Keep a panel's weights, then mix them in place.
+  // Store a panel's weights in int16, and then mix `columns` in place for the int8 product.
   void pack(Range span, float* columns) const {
     weights.pack(span, columns, weights.at(span));
     mixer.apply_to_weights(columns, span.size() * LANES);
   }
 
-  // These two are what `measure` found for a position: the mixer's offsets, and the product's bias.
+  // What `measure` found for a position: the offsets that make Mixer::apply subtract the centre.
   float* offsets(const Context& context, int position) const {
     return context.centres + position * (padded(mixer.channels) + weights.vectors * LANES);
   }
 
+  // What `measure` found for a position: centre * W, plus the operation's own bias.
   float* bias(const Context& context, int position) const {
     return offsets(context, position) + padded(mixer.channels);
   }
 
-  // The operation's own bias, if it has one, is added to the centre's.
+  // Find each position's centre, after the prologue. `prologue` and `own_bias` may be null.
   void measure(const Context& context, const Operation& op, const Prologue* prologue,
                const Bias* own_bias) const {
     parallel(context, context.count, [&](int position, Arena scratch) {
@@ -61,7 +66,7 @@ struct Centring {
   }
 
  private:
-  // With n points, the centre's error adds 1 / n to the variance that is left to round.
+  // A sample of n points leaves 1 + 1 / n times the variance that the true mean would.
   static int sample_size(const Context& context) { return 8 + point_count(context) / 32; }
 
   // The points go evenly down the board, and across it in steps of the golden ratio.

@@ -8,7 +8,8 @@
 namespace katacy {
 namespace {
 
-// Hands out whole cache lines, in order. Without memory it only counts.
+// A bump allocator that hands out whole cache lines. With null memory it only adds up the sizes.
+// Passing one by value frees, on return, whatever the callee took.
 struct Arena {
   Scratch memory;
   size_t used = 0;
@@ -21,6 +22,7 @@ struct Arena {
   }
 };
 
+// A view of a matrix whose rows lie `stride` floats apart.
 struct Rows {
   float* data;
   ptrdiff_t stride;
@@ -37,8 +39,8 @@ INLINE Rows rows_of(const Context& context, const Tensor& tensor, int position) 
   return all.from(tensor.per_point ? position * point_count(context) : position, tensor.first);
 }
 
-// Spreads the prefetching of the next panel of weights evenly over the work on this one.
-struct Stream {
+// Prefetches the next panel of weights a little at a time, evenly over the work on this one.
+struct PanelPrefetcher {
   const char* next;
   ptrdiff_t bytes_per_step;
 
@@ -49,7 +51,7 @@ struct Stream {
   }
 };
 
-// Part `index` of `total` things cut into `parts`, at multiples of `unit`.
+// Part `index` of [0, total), cut into `parts` nearly equal parts at multiples of `unit`.
 struct Range {
   int begin, end;
 
@@ -59,9 +61,10 @@ struct Range {
   int size() const { return end - begin; }
 };
 
-// Into how many parts to cut each of `count` things, to give every thread the same number.
+// Into how many parts to cut each of `count` items, so that the parts divide evenly among the
+// threads, or else are so many that the remainder hardly matters.
 INLINE int parts_for_threads(const Context& context, int count, int at_least = 1) {
-  while (count * at_least % context.ways && count * at_least < 8 * context.ways) at_least++;
+  while (count * at_least % context.threads && count * at_least < 8 * context.threads) at_least++;
   return at_least;
 }
 
@@ -74,6 +77,7 @@ void parallel(const Context& context, int count, const Body& body) {
   run_tasks(context, count, task, &body);
 }
 
+// When profiling, charge the time since the last call to `stage`.
 INLINE void lap(const Context& context, Stage stage, double multiply_adds = 0) {
   if (context.profile) record_lap(*context.profile, stage, multiply_adds);
 }

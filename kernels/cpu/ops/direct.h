@@ -1,4 +1,5 @@
-// Convolution of any size in fp32, skipping inputs that are zero, as nine in ten of the planes are.
+// Direct convolution of any size in fp32, which skips inputs that are zero. It serves the network's
+// first layer, where nine in ten inputs are.
 #pragma once
 
 #include "product.h"
@@ -48,6 +49,7 @@ struct Direct {
     lap(context, DIRECT_CONVOLUTION);
   }
 
+  // List the nonzero inputs of `lines`, and of the lines around them that the filter reaches.
   Entries gather(const Context& context, int position, Range lines, Arena& scratch) const {
     const int channels = op.source.channels, points = point_count(context);
     Entries found{reinterpret_cast<Entries::Entry*>(scratch.take(2 * points * channels)),
@@ -63,6 +65,7 @@ struct Direct {
         for (int c = 0; c < channels; c++) {
           float value = line[x][c];
           found.entries[count] = {x * channels + c, value};
+          // Without a branch: a zero is written too, but the next entry overwrites it.
           count += value != 0;
         }
       }
@@ -71,6 +74,7 @@ struct Direct {
     return found;
   }
 
+  // Compute the output channels in the vectors of `span`, with each point's sums in registers.
   template <int VECTORS = MOST_VECTORS>
   void convolve(const Context& context, int position, Range lines, Entries found,
                 Range span) const {

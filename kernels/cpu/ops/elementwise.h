@@ -8,7 +8,8 @@ namespace {
 
 constexpr float LOG2_E = 1.44269504f;
 
-// `x` is a Vec or a Bundle. Before rounding to int8 the result may be ROUGH.
+// Apply an activation to a Vec or a Bundle. ROUGH takes a faster exponential, whose error does not
+// matter if the result is to be rounded to int8.
 template <Activation KIND, bool ROUGH = false, class V>
 INLINE V activate(V x) {
   if constexpr (KIND == RELU) return max(zero(), x);
@@ -77,7 +78,7 @@ struct Prologue {
     return folded;
   }
 
-  // Each row is first multiplied by its factor, if there are any.
+  // Apply it to `rows` rows. If `factors` is given, each row is first multiplied by its own.
   template <bool ROUGH = false>
   NO_INLINE void apply(Rows from, Rows to, int rows, const float* factors = nullptr) const {
     with_activation<ROUGH>(activation, [=, *this](auto activate) {

@@ -1,7 +1,8 @@
 // Attention for a search's leaves: scores in int8, a rough exponential, and values in int16.
 //
-// Each lane is one query, as in attention.h. Keys are centred, which changes no weight. The key
-// size is a multiple of CHUNK, and the value size of MAX_LANES.
+// Each lane is one query, as in attention.h, but all keys are scored in one block. Their mean is
+// subtracted before they are rounded, which shifts all of a query's scores alike, and so changes no
+// weight. The key size is a multiple of CHUNK, and the value size of MAX_LANES.
 #pragma once
 
 #include "attention.h"
@@ -9,8 +10,8 @@
 namespace katacy {
 namespace {
 
-// A query's largest weight is 2 to this power. A channel's values are scaled so that their sizes
-// add up to at most VALUE_TOTAL, which bounds every sum of their products with weights.
+// A query's largest weight is 2^WEIGHT_BITS. Each channel's values are scaled so that their
+// absolute values add up to at most VALUE_TOTAL. The product of the two bounds every weighted sum.
 constexpr float WEIGHT_BITS = 14, VALUE_TOTAL = 130000;
 static_assert((16384 * 1.002 + 1) * (VALUE_TOTAL * 1.001 + MAX_POINTS / 2.0) < 2147483647.0);
 
@@ -37,27 +38,27 @@ class Head<INT8> {
     round_keys();
     rotary.apply(context, rows.key_head, rows.queries, queries);
     round_values(rows.values);
-    next_head = NextHead(op, source, head, points);
+    next_head = NextHeadPrefetcher(op, source, head, points);
   }
 
   // Attend from the queries in the vectors of `span`, and write their rows of `target`.
   void attend(Range span, Rows target) {
     const int first = span.begin * LANES, count = min(points, span.end * LANES) - first;
     const int width = span.size() * LANES;
-    turn_queries(queries, points, op.key_size, span, columns);
+    transpose_queries(queries, points, op.key_size, span, columns);
     round_columns_to_int8({columns, width}, op.key_size, span.size(), SHORT_GROUPS, query_panel);
     lap(context, ATTENTION_LAYOUT);
-    weigh(span.size(), count);
+    compute_weights(span.size(), count);
     for (int panel = 0; panel < values.panels; panel++) {
       Range channels = values.span(panel);
-      Product mix{{scores, 1},
-                  inverse_totals,
-                  values.at(channels),
-                  pairs,
-                  target.from(first, channels.begin * LANES)};
-      mix.left_step = width;
-      mix.errand = next_head.errand();
-      multiply<INT16>(mix, count, channels.size());
+      Product sum_values{{scores, 1},
+                         inverse_totals,
+                         values.at(channels),
+                         pairs,
+                         target.from(first, channels.begin * LANES)};
+      sum_values.left_step = width;
+      sum_values.row_prefetcher = next_head.row_prefetcher();
+      multiply<INT16>(sum_values, count, channels.size());
     }
     lap(context, ATTENTION_PRODUCT, 1.0 * count * points * op.value_size);
   }
@@ -86,9 +87,10 @@ class Head<INT8> {
   float *const columns, *const query_panel;
   float* const scores;  // [keys, queries], and then the weights: a word for each pair of keys.
   float inverse_totals[PANEL_COLUMNS];
-  NextHead next_head;
+  NextHeadPrefetcher next_head;
 
-  // The rotated keys are in `queries`. The last one is repeated to fill a tile.
+  // Centre and quantize the keys, which `gather` has rotated into the buffer `queries`. The last
+  // key is repeated to fill a tile.
   NO_INLINE void round_keys() const {
     const int size = op.key_size;
     for (int c = 0; c < size; c += LANES) {
@@ -110,6 +112,7 @@ class Head<INT8> {
     }
   }
 
+  // Quantize the values into int16 panels, with a step for each channel.
   NO_INLINE void round_values(Rows from) const {
     for (int panel = 0; panel < values.panels; panel++) {
       Range span = values.span(panel);
@@ -135,18 +138,18 @@ class Head<INT8> {
   }
 
   template <int VECTORS = TILE_VECTORS>
-  INLINE void weigh(int vectors, int count) {
+  INLINE void compute_weights(int vectors, int count) {
     if constexpr (VECTORS > 1)
-      if (vectors < VECTORS) return weigh<VECTORS - 1>(vectors, count);
+      if (vectors < VECTORS) return compute_weights<VECTORS - 1>(vectors, count);
     Vec maxima[VECTORS];
-    // The usual size needs no loop, which keeps the sums in registers.
+    // With the usual key size known at compile time, the sums can stay in registers.
     op.key_size == CHUNK ? score<VECTORS, CHUNK_WORDS>(maxima) : score<VECTORS, 0>(maxima);
     lap(context, ATTENTION_PRODUCT, 1.0 * count * points * op.key_size);
-    soften(maxima);
+    softmax(maxima);
     lap(context, SOFTMAX);
   }
 
-  // The scores and their maxima, both still in units of each query's step.
+  // Compute the scores and their maxima. Both have yet to be multiplied by each query's step.
   template <int VECTORS, int KNOWN_DEPTH>
   NO_INLINE void score(Vec (&maxima)[VECTORS]) {
     const int depth = KNOWN_DEPTH ? KNOWN_DEPTH : op.key_size / 4;
@@ -157,7 +160,7 @@ class Head<INT8> {
          steps += TILE_ROWS, left = left.from(TILE_ROWS), out = out.from(TILE_ROWS)) {
       PIN_POINTER(panel);  // There are no registers to keep its words in.
       Sums sums[TILE_ROWS][VECTORS];
-      NoStream none;
+      NoPrefetcher none;
       sum_int8_tile<SHORT_GROUPS>(left, panel, depth, sums, none);
       UNROLL for (int v = 0; v < VECTORS; v++) {
         Vec maximum = maxima[v];
@@ -173,15 +176,15 @@ class Head<INT8> {
 
   // Turn the scores into weights. An odd number of keys is completed by one of no weight.
   template <int VECTORS>
-  NO_INLINE void soften(const Vec (&maxima)[VECTORS]) {
+  NO_INLINE void softmax(const Vec (&maxima)[VECTORS]) {
     using Pair = Bundle<2 * VECTORS>;
     const Rows rows{scores, VECTORS * LANES};
     const Pair steps = Pair::of([&](int i) { return load(query_panel + i % VECTORS * LANES); });
-    const Pair tops = Pair::of([&](int i) { return maxima[i % VECTORS]; });
+    const Pair top_scores = Pair::of([&](int i) { return maxima[i % VECTORS]; });
     Vec totals[VECTORS] = {};
     auto weigh_pair = [&](int pair, bool both) ALWAYS_INLINE {
       Pair x = Pair::of([&](int i) ALWAYS_INLINE { return load(rows[2 * pair] + i * LANES); });
-      x = exp2<true>(mul_add(x - tops, steps, splat(WEIGHT_BITS)));
+      x = exp2<true>(mul_add(x - top_scores, steps, splat(WEIGHT_BITS)));
       UNROLL for (int v = 0; v < VECTORS; v++) {
         Vec low = x.v[v], high = both ? x.v[VECTORS + v] : zero();
         totals[v] = totals[v] + (low + high);

@@ -1,4 +1,5 @@
-// Matrix products and the gated feed-forward layer in int8, on rows that are centred and mixed.
+// Matrix products and the gated feed-forward layer in int8. Before a row is rounded, it is centred
+// (centring.h) and its channels are mixed (mixer.h).
 #pragma once
 
 #include "centring.h"
@@ -6,7 +7,8 @@
 namespace katacy {
 namespace {
 
-// Fill `block` with the rows of `from`: RMS-normed if `epsilon` is not 0, then as Mixer::apply.
+// Fill `block` with the rows of `from`: RMS-normed if `epsilon` is not 0, passed through
+// Mixer::apply, and quantized.
 template <Grouping GROUPING = SHORT_GROUPS>
 NO_INLINE void fill_mixed(const Block<INT8>& block, Rows from, float epsilon, const Mixer& mixer,
                           const float* offsets, const Prologue* prologue, Arena scratch) {
@@ -62,8 +64,8 @@ struct Linear<INT8> {
            op.elementwise ? &here : nullptr, scratch);
       lap(context, MATRIX_INPUT);
       Rows target = rows_of(context, op.target, position).from(rows.begin);
-      Errand next{source.from(rows.size()), inputs, rows.size(),
-                  ceil_div(TILE_ROWS, matrix.panels)};
+      RowPrefetcher next{source.from(rows.size()), inputs, rows.size(),
+                         ceil_div(TILE_ROWS, matrix.panels)};
       block.times(matrix, target, op.accumulate ? ADD : STORE, centring.bias(context, position),
                   &next);
       lap(context, MATRIX_PRODUCT, 1.0 * rows.size() * inputs * outputs);
@@ -71,7 +73,7 @@ struct Linear<INT8> {
   }
 };
 
-// The hidden rows exist only a block at a time, so they are mixed but not centred.
+// The hidden rows are mixed but not centred: they exist only a block at a time, too late to sample.
 template <>
 struct FeedForward<INT8> {
   const Operation& op;
@@ -109,12 +111,12 @@ struct FeedForward<INT8> {
     const double work = 1.0 * rows.size() * channels * op.hidden;
     Rows target = rows_of(context, op.target, position).from(rows.begin);
     Block<INT8> input(rows.size(), channels, scratch), rounded(rows.size(), op.hidden, scratch);
-    // A line more than a row needs keeps the rows of a tile in different sets of the cache.
+    // Padding each row by a cache line keeps the rows of a tile in different cache sets.
     Block<FP32> hidden(rows.size(), op.hidden + LINE_FLOATS, scratch);
     fill_mixed(input, target, op.epsilon, centring.mixer, centring.offsets(context, position),
                nullptr, scratch);
     lap(context, MATRIX_INPUT);
-    Errand next{target.from(rows.size()), channels, rows.size(), 1};
+    RowPrefetcher next{target.from(rows.size()), channels, rows.size(), 1};
     input.times(up, hidden.words, GATE, centring.bias(context, position), &next);
     lap(context, MATRIX_PRODUCT, 2 * work);
     fill_mixed(rounded, hidden.words, 0, hidden_mixer, nullptr, nullptr, scratch);

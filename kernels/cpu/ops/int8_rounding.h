@@ -1,19 +1,33 @@
-// Rounding to int8, such that no sum can overflow. Rows are made of whole chunks of channels.
+// Quantization to int8, such that no sum can overflow. As in quantize.h, each row and each column
+// has a step. The number of channels is a multiple of CHUNK.
 //
-// No value is beyond 127, so that 32-bit sums hold 16,384 products and the rows' offset.
+// x86 multiplies unsigned bytes by signed ones, so there each value x of a row is stored as x +
+// ROW_OFFSET. That adds ROW_OFFSET times the sum of a column's weights to its result, so each sum
+// starts from minus that amount.
 //
-// With NARROW_SUMS, products are summed in 16 bits over a group of one or two chunks. Each sum
-// takes half of the group: the channels whose number has the same bit 1. A row's halves and a
-// column's halves are scaled to bounded Euclidean lengths, so by Cauchy-Schwarz their product fits.
-// The sum starts from a value that cancels the rows' offset, and may wrap on the way. Neighbouring
-// weights add up to at most 128 in size, so no pair of products saturates. Widening a sum to 32
-// bits multiplies it by a small whole number at no cost, which gives each half of a column's group
-// a scale of its own.
+// Most instruction sets add the products straight into 32 bits. No value is beyond 127, so such a
+// sum can hold 16,384 products, and nothing more is needed.
 //
-// A panel is a row of steps, a row of starts for the 32-bit sums, and the rows of words. With
-// NARROW_SUMS a header precedes each group's words: the 16-bit starts plus their multipliers, which
-// fit in bits that the starts leave clear. The 32-bit start cancels what that adds. With
-// BLOCK_PRODUCTS each two rows of words hold the blocks that column_blocks makes of them.
+// x86 without VNNI (NARROW_SUMS) can only add two products into 16 bits, and widening each result
+// would cost as much as the multiplication. So it sums a whole group, of one or two chunks, in 16
+// bits and widens once:
+//
+// - A word of four channels gives two 16-bit sums, for channels 0 and 1 and for channels 2 and 3.
+//   So each sum covers one half of the group: the channels whose numbers agree in bit 1.
+// - The steps bound the Euclidean length of each half, by row_length and column_length. By
+//   Cauchy-Schwarz, the half's final sum fits 16 bits. It may wrap around on the way, harmlessly.
+// - The two products of one instruction would saturate instead of wrapping. Two neighbouring
+//   weights therefore add up to at most 128 in size.
+// - The instruction that widens a sum also multiplies it by a small integer. So each half of each
+//   group of a column gets a finer step of its own: that multiplier times the column's step.
+//
+// A panel is a row of steps, a row of starts for the 32-bit sums, and then the rows of words.
+//
+// With NARROW_SUMS, a header row precedes each group's words. It holds the starts of the 16-bit
+// sums. They are multiples of 128, so their low 7 bits hold the multipliers. A multiplier m in the
+// start adds m * m to the widened sum, which the 32-bit start cancels.
+//
+// With BLOCK_PRODUCTS, each two rows of words hold the blocks that column_blocks makes of them.
 #pragma once
 
 #include "quantize.h"
@@ -25,9 +39,10 @@ constexpr int CHUNK = 32, CHUNK_WORDS = CHUNK / 4;
 constexpr float LARGEST_BYTE = 126.9f;
 constexpr int LARGEST_MULTIPLIER = 63;
 
-// The chunks in a group. Long groups are widened half as often, and have coarser steps.
+// The chunks in a group. Long groups are faster, as they are widened half as often, but coarser.
 enum Grouping { SHORT_GROUPS = 1, LONG_GROUPS = 2 };
 
+// The most Euclidean length, in steps, of one half of a group of a row, and of a column.
 constexpr float row_length(Grouping grouping) { return grouping == SHORT_GROUPS ? 184 : 192; }
 constexpr float column_length(Grouping grouping) { return grouping == SHORT_GROUPS ? 173 : 164; }
 
@@ -37,9 +52,12 @@ constexpr double largest_narrow_sum(Grouping grouping, double rounding) {
          LARGEST_MULTIPLIER;
 }
 
+// A half's sum fits 16 bits. It has 16 values in a short group, and 32 in a long one.
 static_assert(largest_narrow_sum(SHORT_GROUPS, 2) < 32767);
 static_assert(largest_narrow_sum(LONG_GROUPS, 2.83) < 32767);
+// Two neighbouring products do not saturate.
 static_assert(255 * 128 <= 32767);
+// The deepest product fits 32 bits: first from widened 16-bit sums, and then when summed directly.
 static_assert(2 * 16384 / CHUNK * (32768.0 + LARGEST_MULTIPLIER) * LARGEST_MULTIPLIER < INT32_MAX);
 static_assert(16384 * (255.0 + 128) * 127 < INT32_MAX);
 
@@ -57,8 +75,8 @@ constexpr int int8_panel_rows(int depth, Grouping) { return 2 + depth; }
 
 #ifdef HAS_INT8
 
-// The largest of the lanes is the square of the least step that keeps a row within its bounds.
-// It is infinite in a lane that has met NaN, or a square too large for fp32.
+// Returns a vector whose largest lane is the square of the least step that keeps this row within
+// its bounds. A lane is infinite if it has met NaN, or a square too large for fp32.
 INLINE Vec squared_steps(const float* row, int channels, [[maybe_unused]] Grouping grouping) {
   Vec largest = zero(), total = zero();
 #ifdef NARROW_SUMS
@@ -89,10 +107,11 @@ INLINE Vec squared_steps(const float* row, int channels, [[maybe_unused]] Groupi
   }
   Vec bound = largest * splat(1 / (LARGEST_BYTE * LARGEST_BYTE));
 #endif
+  // total * 0 is NaN if any value was NaN or infinite, which `max` alone could lose.
   return nan_to_infinity(mul_add(total, zero(), bound));
 }
 
-// Round up to LANES rows. `put` is as for quantize_rows. A row's words fill whole vectors.
+// Quantize at most LANES rows. `put` is as for quantize_rows. A row's words fill whole vectors.
 template <Grouping GROUPING, class Put>
 INLINE void round_rows_to_int8(Rows from, int rows, int channels, const Put& put) {
   Vec bounds[LANES];
@@ -120,6 +139,7 @@ INLINE void round_rows_to_int8(Rows from, int rows, int channels, const Put& put
   }
 }
 
+// round(x * factor), as a float.
 INLINE Vec nearest(Vec x, Vec factor) { return rounded(x, factor) - splat(ROUNDER); }
 
 // Four whole numbers from -127 to 127, as the signed bytes of each lane.
@@ -153,7 +173,9 @@ INLINE Vec half_steps(Rows from, int rows, Grouping grouping) {
   return max(largest * splat(1 / LARGEST_BYTE), root(squares) * splat(1 / column_length(grouping)));
 }
 
-// `panel` starts at these LANES columns.
+// Quantize LANES columns into `panel`, which points at them. The first pass finds the step that
+// each half needs, and from the largest the column's step. The second rounds each half's step up to
+// a multiple of that, and quantizes the half.
 INLINE void round_vector_to_int8(Rows from, int rows, Grouping grouping, Rows panel) {
   const int group = grouping * CHUNK;
   auto header = [&](int row) { return panel.from(2 + row / 4 + row / group); };
@@ -161,7 +183,7 @@ INLINE void round_vector_to_int8(Rows from, int rows, Grouping grouping, Rows pa
   for (int row = 0; row < rows; row += group)
     for (int half = 0; half < 2; half++) {
       Vec steps = half_steps(from.from(row + 2 * half), min(group, rows - row), grouping);
-      store(header(row)[half], steps);  // They wait here until the group is rounded.
+      store(header(row)[half], steps);  // Kept here until the second pass overwrites them.
       largest = max(largest, steps);
       total = total + steps;
     }
@@ -214,7 +236,7 @@ NO_INLINE void round_columns_to_int8(Rows from, int rows, int vectors, Grouping 
     round_vector_to_int8(from.from(0, c), rows, grouping, {panel + c, vectors * LANES});
 }
 
-#else  // No template that would call these is used.
+#else  // Without int8 these are never called, but templates must be able to name them.
 
 template <Grouping, class Put>
 void round_rows_to_int8(Rows, int, int, const Put&);

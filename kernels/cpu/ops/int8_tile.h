@@ -8,7 +8,7 @@ namespace {
 
 constexpr int WORDS_PER_PREFETCH = 2;
 
-struct NoStream {
+struct NoPrefetcher {
   INLINE void advance() {}
 };
 
@@ -18,14 +18,14 @@ struct NoStream {
 #if defined(BLOCK_PRODUCTS)
 
 // Here sums[r + half][v], for an even r, holds rows r and r + 1 of that half of vector v.
-template <int WORDS, int ROWS, int EVEN_ROWS, int VECTORS, class Ahead>
+template <int WORDS, int ROWS, int EVEN_ROWS, int VECTORS, class Prefetcher>
 INLINE void multiply_words(const float* (&rows)[ROWS], const float* words,
-                           Sums (&sums)[EVEN_ROWS][VECTORS], Ahead& stream) {
+                           Sums (&sums)[EVEN_ROWS][VECTORS], Prefetcher& prefetcher) {
   UNROLL for (int word = 0; word < WORDS; word += 2) {
     Vec blocks[EVEN_ROWS / 2];
     UNROLL for (int r = 0; r < ROWS; r += 2) blocks[r / 2] =
         row_block(rows[r] + word, rows[min(r + 1, ROWS - 1)] + word);
-    if (word % WORDS_PER_PREFETCH == 0) stream.advance();
+    if (word % WORDS_PER_PREFETCH == 0) prefetcher.advance();
     UNROLL for (int i = 0; i < 2 * VECTORS; i++) {
       const int half = i / VECTORS, v = i % VECTORS;
       Vec columns = load(words + (word * VECTORS + i) * LANES);
@@ -38,39 +38,40 @@ INLINE void multiply_words(const float* (&rows)[ROWS], const float* words,
 
 #elif defined(LANE_PRODUCTS)
 
-template <int LANE = 0, int ROWS, int VECTORS, class Ahead>
+// Load four words of each row at once, and multiply by each lane of them in turn.
+template <int LANE = 0, int ROWS, int VECTORS, class Prefetcher>
 INLINE void multiply_lanes(const Vec (&quads)[ROWS], const float* words,
-                           Sums (&sums)[ROWS][VECTORS], Ahead& stream) {
-  if (LANE % WORDS_PER_PREFETCH == 0) stream.advance();
+                           Sums (&sums)[ROWS][VECTORS], Prefetcher& prefetcher) {
+  if (LANE % WORDS_PER_PREFETCH == 0) prefetcher.advance();
   UNROLL for (int v = 0; v < VECTORS; v++) {
     Vec columns = load(words + (LANE * VECTORS + v) * LANES);
     UNROLL for (int r = 0; r < ROWS; r++) sums[r][v] =
         dot_lane<LANE>(quads[r], columns, sums[r][v]);
   }
-  if constexpr (LANE + 1 < LANES) multiply_lanes<LANE + 1>(quads, words, sums, stream);
+  if constexpr (LANE + 1 < LANES) multiply_lanes<LANE + 1>(quads, words, sums, prefetcher);
 }
 
-template <int WORDS, int ROWS, int VECTORS, class Ahead>
+template <int WORDS, int ROWS, int VECTORS, class Prefetcher>
 INLINE void multiply_words(const float* (&rows)[ROWS], const float* words,
-                           Sums (&sums)[ROWS][VECTORS], Ahead& stream) {
+                           Sums (&sums)[ROWS][VECTORS], Prefetcher& prefetcher) {
   static_assert(WORDS == LANES);
   Vec quads[ROWS];
   UNROLL for (int r = 0; r < ROWS; r++) quads[r] = load(rows[r]);
-  multiply_lanes(quads, words, sums, stream);
+  multiply_lanes(quads, words, sums, prefetcher);
 }
 
 #else
 
-template <int WORDS, class Sum, int ROWS, int VECTORS, class Ahead>
+template <int WORDS, class Sum, int ROWS, int VECTORS, class Prefetcher>
 INLINE void multiply_words(const float* (&rows)[ROWS], const float* words,
-                           Sum (&sums)[ROWS][VECTORS], Ahead& stream) {
+                           Sum (&sums)[ROWS][VECTORS], Prefetcher& prefetcher) {
   UNROLL for (int word = 0; word < WORDS; word++) {
     Vec columns[VECTORS];
     UNROLL for (int v = 0; v < VECTORS; v++) {
       columns[v] = load(words + (word * VECTORS + v) * LANES);
       PIN(columns[v].v);
     }
-    if (word % WORDS_PER_PREFETCH == 0) stream.advance();
+    if (word % WORDS_PER_PREFETCH == 0) prefetcher.advance();
     UNROLL for (int r = 0; r < ROWS; r++) {
       Vec quad = splat(rows[r][word]);
       UNROLL for (int v = 0; v < VECTORS; v++) sums[r][v] = dot_quads(quad, columns[v], sums[r][v]);
@@ -82,10 +83,10 @@ INLINE void multiply_words(const float* (&rows)[ROWS], const float* words,
 #endif
 
 // Add the products of WORDS words to `sums`, and move `rows` and `words` past them.
-template <int WORDS, class Sum, int ROWS, int SUM_ROWS, int VECTORS, class Ahead>
+template <int WORDS, class Sum, int ROWS, int SUM_ROWS, int VECTORS, class Prefetcher>
 INLINE void sum_words(const float* (&rows)[ROWS], const float*& words,
-                      Sum (&sums)[SUM_ROWS][VECTORS], Ahead& stream) {
-  multiply_words<WORDS>(rows, words, sums, stream);
+                      Sum (&sums)[SUM_ROWS][VECTORS], Prefetcher& prefetcher) {
+  multiply_words<WORDS>(rows, words, sums, prefetcher);
   words += WORDS * VECTORS * LANES;
   UNROLL for (int r = 0; r < ROWS; r++) {
     rows[r] += WORDS;
@@ -96,15 +97,15 @@ INLINE void sum_words(const float* (&rows)[ROWS], const float*& words,
 #ifdef NARROW_SUMS
 
 // Sum a group of CHUNKS chunks in 16 bits, and add that to `sums`.
-template <int CHUNKS, int ROWS, int VECTORS, class Ahead>
+template <int CHUNKS, int ROWS, int VECTORS, class Prefetcher>
 INLINE void sum_group(const float* (&rows)[ROWS], const float*& right, Sums (&sums)[ROWS][VECTORS],
-                      Ahead& stream) {
+                      Prefetcher& prefetcher) {
   Narrow narrow[ROWS][VECTORS];
   UNROLL for (int v = 0; v < VECTORS; v++) {
     UNROLL for (int r = 0; r < ROWS; r++) narrow[r][v] = as_narrow(load(right + v * LANES));
   }
   right += VECTORS * LANES;
-  sum_words<CHUNKS * CHUNK_WORDS>(rows, right, narrow, stream);
+  sum_words<CHUNKS * CHUNK_WORDS>(rows, right, narrow, prefetcher);
   PIN_POINTER(right);  // The header is loaded again: there is no register to keep it in.
   const float* header = right - (1 + CHUNKS * CHUNK_WORDS) * VECTORS * LANES;
   UNROLL for (int v = 0; v < VECTORS; v++) {
@@ -116,9 +117,10 @@ INLINE void sum_group(const float* (&rows)[ROWS], const float*& right, Sums (&su
 
 #endif
 
-template <Grouping GROUPING, int ROWS, int VECTORS, class Ahead>
+// Compute one tile's integer sums over `depth` words. `panel` points at the panel's row of steps.
+template <Grouping GROUPING, int ROWS, int VECTORS, class Prefetcher>
 INLINE void sum_int8_tile(Rows left, const float* panel, int depth, Sums (&sums)[ROWS][VECTORS],
-                          Ahead& stream) {
+                          Prefetcher& prefetcher) {
   constexpr int WIDTH = VECTORS * LANES;
   UNROLL for (int v = 0; v < VECTORS; v++) {
     Sums start = float_to_int(load(panel + WIDTH + v * LANES));
@@ -129,14 +131,14 @@ INLINE void sum_int8_tile(Rows left, const float* panel, int depth, Sums (&sums)
   UNROLL for (int r = 1; r < ROWS; r++) rows[r] = rows[r - 1] + left.stride;
 #ifdef NARROW_SUMS
   for (; depth >= GROUPING * CHUNK_WORDS; depth -= GROUPING * CHUNK_WORDS)
-    sum_group<GROUPING>(rows, right, sums, stream);
-  if (GROUPING == LONG_GROUPS && depth) sum_group<1>(rows, right, sums, stream);
+    sum_group<GROUPING>(rows, right, sums, prefetcher);
+  if (GROUPING == LONG_GROUPS && depth) sum_group<1>(rows, right, sums, prefetcher);
 #elif defined(BLOCK_PRODUCTS)
-  static_assert(ROW_OFFSET == 0);  // So every start is 0.
+  static_assert(ROW_OFFSET == 0);  // So every sum starts at 0.
   Sums blocks[round_up(ROWS, 2)][VECTORS];
   UNROLL for (int i = 0; i < round_up(ROWS, 2) * VECTORS; i++) blocks[i / VECTORS][i % VECTORS] =
       Sums();
-  do sum_words<CHUNK_WORDS>(rows, right, blocks, stream);
+  do sum_words<CHUNK_WORDS>(rows, right, blocks, prefetcher);
   while (depth -= CHUNK_WORDS);
   UNROLL for (int r = 0; r < ROWS; r++) {
     UNROLL for (int v = 0; v < VECTORS; v++) sums[r][v] =
@@ -144,18 +146,18 @@ INLINE void sum_int8_tile(Rows left, const float* panel, int depth, Sums (&sums)
               : low_halves(blocks[r][v], blocks[r + 1][v]);
   }
 #elif defined(LANE_PRODUCTS)
-  do sum_words<LANES>(rows, right, sums, stream);  // GCC spills in a longer loop.
+  do sum_words<LANES>(rows, right, sums, prefetcher);  // GCC spills in a longer loop.
   while (depth -= LANES);
 #else
-  do sum_words<CHUNK_WORDS>(rows, right, sums, stream);
+  do sum_words<CHUNK_WORDS>(rows, right, sums, prefetcher);
   while (depth -= CHUNK_WORDS);
 #endif
 }
 
 #else
 
-template <Grouping, int ROWS, int VECTORS, class Ahead>
-void sum_int8_tile(Rows, const float*, int, Sums (&)[ROWS][VECTORS], Ahead&);
+template <Grouping, int ROWS, int VECTORS, class Prefetcher>
+void sum_int8_tile(Rows, const float*, int, Sums (&)[ROWS][VECTORS], Prefetcher&);
 
 #endif
 

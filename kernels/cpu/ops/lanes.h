@@ -39,6 +39,7 @@ INLINE Vec load_first(const float* p, int count) {
   return count >= LANES ? load(p) : load(p) & first_lanes(count);
 }
 
+// Store the lanes before `count`, and leave the memory after them untouched.
 INLINE void store_first(float* p, Vec a, int count) {
   if (count >= LANES) return store(p, a);
   float lanes[LANES];
@@ -67,6 +68,7 @@ INLINE Vec lane_maxima(const Vec* rows) {
   }
 }
 
+// Transpose a LANES x LANES matrix in registers.
 INLINE void transpose(Vec (&rows)[LANES]) {
   UNROLL for (int round = 1; round < LANES; round += round) {
     Vec next[LANES];

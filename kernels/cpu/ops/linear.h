@@ -8,7 +8,7 @@ namespace {
 
 constexpr int MAX_BLOCK_ROWS = 192;
 
-// The left side of a product: a block of rows in the kernel's format.
+// The left side of a product: a block of rows, normed and quantized for the matrix kernel.
 template <Precision P>
 struct Block {
   Rows words;
@@ -27,6 +27,7 @@ struct Block {
       fill_group(from.from(row), row, min(LANES, rows - row), epsilon);
   }
 
+  // The same, with the prologue applied after the norm.
   void fill(Rows from, float epsilon, const Prologue& prologue, Arena scratch) const {
     Rows staged{scratch.take(LANES * padded(channels)), padded(channels)};
     for (int row = 0; row < rows; row += LANES) {
@@ -41,6 +42,7 @@ struct Block {
     }
   }
 
+  // Fill at most LANES rows. In int16 the norm's factor goes into the step, which costs nothing.
   NO_INLINE void fill_group(Rows from, int first, int count, float epsilon) const {
     float factors[LANES];
     Vec squares = row_squares(from, count, channels);
@@ -57,16 +59,17 @@ struct Block {
     }
   }
 
+  // Multiply these rows by each panel of `matrix` in turn. `bias` may be null.
   void times(const Matrix<P>& matrix, Rows out, Epilogue epilogue, const float* bias,
-             Errand* errand = nullptr) const {
+             RowPrefetcher* row_prefetcher = nullptr) const {
     for (int panel = 0; panel < matrix.panels; panel++) {
       Range span = matrix.span(panel);
       int column = span.begin / (epilogue == GATE ? 2 : 1) * LANES;
       Product product{words, steps, matrix.at(span), matrix.depth, out.from(0, column), epilogue};
       product.bias = bias ? bias + span.begin * LANES : nullptr;
-      product.streams = true;
+      product.prefetch_next_panel = true;
       product.grouping = matrix.grouping;
-      product.errand = errand;
+      product.row_prefetcher = row_prefetcher;
       multiply<P>(product, rows, span.size());
     }
   }
@@ -95,7 +98,8 @@ void pack_matrix(const Matrix<P>& matrix, const float* weights, int outputs, Are
   pack_matrix(matrix, weights, outputs, scratch, [](Range, float*) {});
 }
 
-// Call `body(position, rows, scratch)` for blocks whose `row_floats` a row stay in the L2 cache.
+// Cut each position's rows into blocks that fit the L2 budget at `row_floats` a row, and call
+// `body(position, rows, scratch)` for each, in parallel.
 template <class Body>
 void for_blocks(const Context& context, const Tensor& tensor, int row_floats, const Body& body) {
   int rows = tensor.per_point ? point_count(context) : 1;
@@ -108,6 +112,8 @@ void for_blocks(const Context& context, const Tensor& tensor, int row_floats, co
   });
 }
 
+// A matrix product, or 1x1 convolution, with its prologue, bias and residual. int8_linear.h has the
+// int8 form.
 template <Precision P>
 struct Linear {
   const Operation& op;
@@ -141,14 +147,16 @@ struct Linear {
       lap(context, MATRIX_INPUT);
       Rows target = rows_of(context, op.target, position).from(rows.begin);
       const float* biases = op.biased ? bias.at(op, context, position) : nullptr;
-      Errand next{source.from(rows.size()), inputs, rows.size(),
-                  ceil_div(TILE_ROWS, matrix.panels)};
+      RowPrefetcher next{source.from(rows.size()), inputs, rows.size(),
+                         ceil_div(TILE_ROWS, matrix.panels)};
       block.times(matrix, target, op.accumulate ? ADD : STORE, biases, &next);
       lap(context, MATRIX_PRODUCT, 1.0 * rows.size() * inputs * outputs);
     });
   }
 };
 
+// target += (silu(x * up) * (x * gate)) * down, where x is the RMS-normed target. The matrix `up`
+// holds vectors of up and gate weights in turn, so that the GATE epilogue finds them side by side.
 template <Precision P>
 struct FeedForward {
   const Operation& op;
@@ -174,7 +182,7 @@ struct FeedForward {
                  double work = 1.0 * rows.size() * channels * op.hidden;
                  input.fill(target, op.epsilon);
                  lap(context, MATRIX_INPUT);
-                 Errand next{target.from(rows.size()), channels, rows.size(), 1};
+                 RowPrefetcher next{target.from(rows.size()), channels, rows.size(), 1};
                  input.times(up, hidden.words, GATE, nullptr, &next);
                  lap(context, MATRIX_PRODUCT, 2 * work);
                  if constexpr (P == INT16) {

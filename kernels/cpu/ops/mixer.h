@@ -1,6 +1,10 @@
-// Spreads each channel over up to eight before rounding to int8, so that a few large channels do
-// not set the step for all. Rows get fixed random signs and a Hadamard transform across channels
-// that are whole vectors apart. Weights get the inverse, so the product is unchanged.
+// Evens out the channels before rounding to int8. A row has one step, so a few large channels would
+// leave the others with hardly any bits.
+//
+// Each row is multiplied by fixed random signs S, and by a Hadamard matrix H, which replaces each
+// group of up to 8 channels by their sums and differences. The weights get the inverse, so the
+// product is unchanged: (x S H) (H S W / size) = x W. A group's channels lie whole vectors apart,
+// so the transform needs no shuffles.
 #pragma once
 
 #include <type_traits>
@@ -10,6 +14,7 @@
 namespace katacy {
 namespace {
 
+// The fast Walsh-Hadamard transform, in place and not normalised.
 template <int SIZE>
 INLINE void hadamard(Vec (&x)[SIZE]) {
   UNROLL for (int distance = 1; distance < SIZE; distance += distance) {
@@ -35,6 +40,7 @@ struct Mixer {
   Mixer(int channels, Arena& arena) : channels(channels), signs(arena.take(channels)) {}
 
   void pack() const {
+    // A linear congruential generator, so that the signs are the same on every machine.
     uint32_t state = 1;
     for (int c = 0; c < channels; c++) {
       state = state * 1664525 + 1013904223;
@@ -47,11 +53,13 @@ struct Mixer {
     with_size([&](auto size) { mix_weights<decltype(size)::value>(weights, columns); });
   }
 
-  // Mix rows. Before that, each is multiplied by its factor, passes through the prologue, gets its
-  // signs and has `offsets` added. Those that are null are left out.
+  // Mix rows. First each is multiplied by its entry of `factors`, passes through the prologue, is
+  // multiplied by the signs and has `offsets` added. Any of those three arguments may be null.
   void apply(Rows from, Rows to, int rows, const float* offsets, const Prologue* prologue = nullptr,
              const float* factors = nullptr) const {
-    if (prologue) {  // In one pass, the chain of dependent steps would be too long to overlap.
+    // The prologue gets a pass of its own. Fused in, it would make each chain of dependent
+    // instructions too long for the CPU to overlap with the next.
+    if (prologue) {
       prologue->apply<true>(from, to, rows, factors);
       from = to, factors = nullptr;
     }

@@ -8,6 +8,7 @@
 namespace katacy {
 namespace {
 
+// Global pooling. `Pooling` in katacy/neuralnet/program/operations.py defines the three statistics.
 struct Pooling {
   const Operation& op;
   Prologue prologue;
@@ -50,6 +51,7 @@ struct Pooling {
   }
 };
 
+// Divides each position, in place, by its root mean square over all points and channels.
 struct BoardNorm {
   const Operation& op;
 
@@ -64,6 +66,7 @@ struct BoardNorm {
       Vec squares = zero();
       for (int row = 0; row < points; row += LANES)
         squares = squares + row_squares(rows.from(row), min(LANES, points - row), channels);
+      // Leave the sum of all lanes in every lane.
       for (int round = 1; round < LANES; round += round)
         squares = evens(squares, squares) + odds(squares, squares);
       Vec factor = inverse_rms(squares, points * channels, op.epsilon);

@@ -1,4 +1,20 @@
-// The matrix kernel, which does nearly all the arithmetic: rows times a packed panel of columns.
+// The matrix kernel, which does nearly all the arithmetic: out = left * right.
+//
+// The left matrix holds activations, a row for each point. The right one holds weights, and is
+// packed at load time into panels: strips of up to TILE_VECTORS vectors of columns, each stored row
+// after row, so that the kernel reads a panel straight through.
+//
+// The kernel computes a tile of up to TILE_ROWS rows by one panel, with all its sums in registers.
+// For each word of depth, it loads one row of the panel, broadcasts one word of each left row, and
+// multiplies and adds. A word is 32 bits: one fp32 channel, two in int16, or four in int8. Words of
+// every precision are typed as float.
+//
+// A panel's rows are:
+//     fp32    the words
+//     int16   each column's step (see quantize.h), then the words
+//     int8    each column's step, each column's starting sum, then the words (see int8_rounding.h)
+//
+// An integer sum becomes a float by multiplying it by its row's step and its column's step.
 #pragma once
 
 #include <type_traits>
@@ -14,15 +30,16 @@ constexpr int TILE_ROWS = 6;
 constexpr int TILE_VECTORS = REGISTERS / 8;
 constexpr int PANEL_COLUMNS = TILE_VECTORS * LANES;
 
+// What to do with a tile's results.
 enum Epilogue {
   STORE,
   ADD,
   GATE,  // Of each two vectors of sums, store silu(first) * second.
 };
 
-// Rows that a later step will need. The kernel fetches a few with each tile, where they cost
-// nothing.
-struct Errand {
+// Prefetches `count` rows of `floats` floats that later work will read. The matrix kernel advances
+// it once for each tile, so that the wait for memory is hidden behind arithmetic.
+struct RowPrefetcher {
   Rows rows;
   int floats, count, per_tile;
 
@@ -32,29 +49,31 @@ struct Errand {
   }
 };
 
+// The rows of a panel whose depth is this many words, with its steps and starting sums.
 template <Precision P>
 constexpr int panel_rows(int depth, Grouping grouping = SHORT_GROUPS) {
   return P == INT8 ? int8_panel_rows(depth, grouping) : depth + (P == INT16);
 }
 
+// The arguments of one multiplication of some rows by one panel.
 struct Product {
   Rows left;
-  const float* row_steps;  // Not in fp32.
-  const float* panel;  // [panel_rows(depth), vectors * LANES]. Of integers, it starts with steps.
-  int depth;           // In words.
+  const float* row_steps;  // The step of each left row. Unused in fp32.
+  const float* panel;      // [panel_rows(depth), vectors * LANES]
+  int depth;               // The words in a left row.
   Rows out;
   Epilogue epilogue = STORE;
   const float* bias = nullptr;
-  bool streams = false;  // Whether to fetch the panel that follows this one in memory.
-  Errand* errand = nullptr;
-  ptrdiff_t left_step = 1;           // From one word of a left row to the next.
+  bool prefetch_next_panel = false;  // The next one follows this one in memory.
+  RowPrefetcher* row_prefetcher = nullptr;
+  ptrdiff_t left_step = 1;           // The distance between a left row's words.
   Grouping grouping = SHORT_GROUPS;  // In int8 only.
 };
 
 INLINE Vec accumulate(Vec word, Vec columns, Vec sums) { return mul_add(word, columns, sums); }
 INLINE Sums accumulate(Vec word, Vec columns, Sums sums) { return dot_pairs(word, columns, sums); }
 
-// `value(r, v)` is the result for row r and vector v.
+// Write a tile as `epilogue` says. `value(r, v)` is the result for row r and vector v.
 template <Precision P, int ROWS, int VECTORS, class Value>
 INLINE void store_tile(Rows out, Epilogue epilogue, const Value& value) {
   if (epilogue == STORE) {
@@ -76,6 +95,7 @@ INLINE void store_tile(Rows out, Epilogue epilogue, const Value& value) {
   }
 }
 
+// Convert a tile's sums to floats, add the bias, and store them.
 template <Precision P, class Sum, int ROWS, int VECTORS>
 INLINE void finish_tile(const Product& p, Rows out, const float* row_steps,
                         const Sum (&sums)[ROWS][VECTORS]) {
@@ -90,13 +110,16 @@ INLINE void finish_tile(const Product& p, Rows out, const float* row_steps,
   });
 }
 
+// The inner loop for fp32 and int16, over `tiles` tiles from `first_row` on.
 template <Precision P, int ROWS, int VECTORS>
-NO_INLINE void multiply_tiles(const Product& p, int first_row, int tiles, Stream& stream) {
+NO_INLINE void multiply_tiles(const Product& p, int first_row, int tiles,
+                              PanelPrefetcher& prefetcher) {
   using Sum = std::conditional_t<P == FP32, Vec, Sums>;
-  const char* ahead = stream.next;
-  const ptrdiff_t stride = p.left.stride, step = p.left_step, ahead_step = stream.bytes_per_step;
+  const char* ahead = prefetcher.next;
+  const ptrdiff_t stride = p.left.stride, step = p.left_step,
+                  ahead_step = prefetcher.bytes_per_step;
   for (; tiles > 0; tiles--, first_row += ROWS) {
-    if (p.errand) p.errand->advance();
+    if (p.row_prefetcher) p.row_prefetcher->advance();
     Sum sums[ROWS][VECTORS];
     UNROLL for (int r = 0; r < ROWS; r++) {
       UNROLL for (int v = 0; v < VECTORS; v++) {
@@ -122,25 +145,28 @@ NO_INLINE void multiply_tiles(const Product& p, int first_row, int tiles, Stream
     } while (right != end);
     finish_tile<P>(p, p.out.from(first_row), p.row_steps + first_row, sums);
   }
-  stream.next = ahead;
+  prefetcher.next = ahead;
 }
 
 template <int ROWS, int VECTORS, Grouping GROUPING>
-NO_INLINE void multiply_int8_tiles(const Product& p, int first_row, int tiles, Stream& stream) {
-  Stream ahead = stream;
+NO_INLINE void multiply_int8_tiles(const Product& p, int first_row, int tiles,
+                                   PanelPrefetcher& prefetcher) {
+  PanelPrefetcher ahead = prefetcher;
   Rows left = p.left.from(first_row), out = p.out.from(first_row);
   const float* row_steps = p.row_steps + first_row;
   for (; tiles > 0; tiles--, left = left.from(ROWS), out = out.from(ROWS), row_steps += ROWS) {
-    if (p.errand) p.errand->advance();
+    if (p.row_prefetcher) p.row_prefetcher->advance();
     Sums sums[ROWS][VECTORS];
     sum_int8_tile<GROUPING>(left, p.panel, p.depth, sums, ahead);
     finish_tile<INT8>(p, out, row_steps, sums);
   }
-  stream = ahead;
+  prefetcher = ahead;
 }
 
+// Call the loop that was compiled for tiles of exactly `rows` by `vectors`.
 template <Precision P, int ROWS = TILE_ROWS, int VECTORS = TILE_VECTORS>
-INLINE void pick_tiles(const Product& p, int rows, int vectors, int first, int tiles, Stream& s) {
+INLINE void pick_tiles(const Product& p, int rows, int vectors, int first, int tiles,
+                       PanelPrefetcher& s) {
   if constexpr (VECTORS > 1)
     if (vectors < VECTORS)
       return pick_tiles<P, ROWS, VECTORS - 1>(p, rows, vectors, first, tiles, s);
@@ -160,19 +186,22 @@ NO_INLINE void multiply(const Product& p, int rows, int vectors) {
   if (rows <= 0) return;
   int tiles = ceil_div(rows, TILE_ROWS), height = rows / tiles, taller = rows % tiles;
   int row_bytes = vectors * LANES * sizeof(float);
-  Stream stream{reinterpret_cast<const char*>(p.panel), 0};
-  if (p.streams) {
+  PanelPrefetcher prefetcher{reinterpret_cast<const char*>(p.panel), 0};
+  if (p.prefetch_next_panel) {
     int bytes = panel_rows<P>(p.depth, p.grouping) * row_bytes;
     int steps = tiles * (P == INT8 ? p.depth / WORDS_PER_PREFETCH : p.depth);
-    stream.next += bytes;
-    stream.bytes_per_step = min(ceil_div(bytes, steps), LINE_FLOATS * sizeof(float));
+    prefetcher.next += bytes;
+    prefetcher.bytes_per_step = min(ceil_div(bytes, steps), LINE_FLOATS * sizeof(float));
   }
-  if (taller) pick_tiles<P>(p, height + 1, vectors, 0, taller, stream);
-  pick_tiles<P>(p, height, vectors, taller * (height + 1), tiles - taller, stream);
+  if (taller) pick_tiles<P>(p, height + 1, vectors, 0, taller, prefetcher);
+  pick_tiles<P>(p, height, vectors, taller * (height + 1), tiles - taller, prefetcher);
 }
 
-// Weights as panels of nearly equal width, in the order of their use. A Winograd convolution has
-// a matrix for each of its `layers` elements. A gated one keeps its vectors in units of two.
+// A packed matrix of weights: panels of nearly equal width, in the order of their use.
+//
+// A Winograd convolution has 36 `layers`, one matrix for each element, and stores all layers of one
+// panel together. A gated feed-forward layer has a `unit` of 2, so that no panel splits a pair of
+// vectors.
 template <Precision P>
 struct Matrix {
   int inputs, depth, vectors, layers, unit, panels;
@@ -193,13 +222,14 @@ struct Matrix {
   size_t vector_floats() const {
     return static_cast<size_t>(panel_rows<P>(depth, grouping)) * LANES;
   }
+  // The vectors of columns that a panel holds.
   Range span(int panel) const { return Range(panel, panels, vectors, unit); }
 
   float* at(Range span, int layer = 0) const {
     return data + vector_floats() * (span.begin * layers + layer * span.size());
   }
 
-  // `from` holds the panel's own columns, [inputs, span.size() * LANES].
+  // Round one panel's weights to this precision. `from` is [inputs, span.size() * LANES].
   void pack(Range span, float* from, float* panel) const {
     if constexpr (P == INT8)
       round_columns_to_int8({from, span.size() * LANES}, inputs, span.size(), grouping, panel);

@@ -1,9 +1,14 @@
-// Rounding to int16, such that no 32-bit sum can overflow.
+// Quantization to int16, such that no 32-bit sum can overflow.
 //
-// A product multiplies rows by columns. One side's vectors are scaled to a Euclidean length of at
-// most SHORT_LENGTH, and the other's to at most LONG_LENGTH, with no value beyond SHORT_LENGTH.
-// Rounding adds at most sqrt(depth) / 2 to a length. By Cauchy-Schwarz, every sum and partial sum
-// is at most the product of the two lengths, whatever the values are.
+// Each row of activations and each column of weights has its own step: the real value of the
+// integer 1. A value is stored as round(value / step). A row's step is chosen as it is rounded, so
+// no calibration data is needed.
+//
+// The steps bound Euclidean lengths. One side's vectors are scaled to a length of at most
+// SHORT_LENGTH, and the other's to at most LONG_LENGTH, with no single value beyond SHORT_LENGTH.
+// By the Cauchy-Schwarz inequality, |a . b| <= |a| |b|, so every sum and partial sum is at most
+// SHORT_LENGTH * LONG_LENGTH, just under 2^31, whatever the values are. Rounding moves each value
+// by at most 1/2, and so adds at most sqrt(depth) / 2 to a length.
 #pragma once
 
 #include <float.h>
@@ -15,10 +20,11 @@ namespace katacy {
 namespace {
 
 constexpr float SHORT_LENGTH = 32600, LONG_LENGTH = 64800;
-// The deepest product has 16,384 terms: 64 for rounding to integers, and 0.1% for fp32's errors.
+// Every value fits int16, and every sum int32. The margins are 64 for rounding the deepest
+// product's 16,384 terms, and 0.1% for fp32's own errors.
 static_assert(SHORT_LENGTH * 1.001 + 64 < 32767);
 static_assert((SHORT_LENGTH * 1.001 + 64) * (LONG_LENGTH * 1.001 + 64) < 2147483647.0);
-// Covers squares that underflow, and keeps the scale of a vector of zeros finite.
+// Added to lengths, so that a step is never 0, even if the values are 0 or their squares underflow.
 constexpr float LEAST_LENGTH = 1e-16f;
 
 // The 32-bit words in a row. In int16, each holds channels c and c + LANES of a group of 2 * LANES.
@@ -28,21 +34,22 @@ constexpr int row_words(int channels) {
   return P == INT8 ? channels / 4 : P == INT16 ? round_up(channels, 2 * LANES) / 2 : channels;
 }
 
+// round(x * factor), as an integer in each lane's low bits. See ROUNDER.
 INLINE Vec rounded(Vec x, Vec factor) { return mul_add(x, factor, splat(ROUNDER)); }
 
-// The value of one integer step in vectors whose sums of squares are `squares`.
+// The steps that scale vectors to SHORT_LENGTH, given their sums of squares.
 INLINE Vec short_steps(Vec squares) {
   return (root(squares) + splat(LEAST_LENGTH)) * splat(1 / SHORT_LENGTH);
 }
 
-// The same for one row whose sum of squares is too large for fp32.
+// The step for one row whose sum of squares overflows fp32.
 NO_INLINE float huge_step(const float* row, int channels) {
   double squares = 0;
   for (int c = 0; c < channels; c++) squares += static_cast<double>(row[c]) * row[c];
   return static_cast<float>(sqrt(squares) / SHORT_LENGTH);
 }
 
-// Round up to LANES rows to the short length. `put(row, step)` records a row's step and returns
+// Quantize at most LANES rows to SHORT_LENGTH. `put(row, step)` records a row's step and returns
 // where its words go, or null to skip it.
 template <class Put>
 INLINE void quantize_rows(Rows from, int rows, int channels, Vec squares, const Put& put) {
@@ -70,14 +77,15 @@ INLINE void quantize_rows(Rows from, int rows, int channels, Vec squares, const 
   }
 }
 
-// The value of one integer step in LANES columns that are scaled to the long length.
+// The steps that scale LANES columns to at most LONG_LENGTH, with no value beyond SHORT_LENGTH.
 INLINE Vec long_steps(Rows from, int rows) {
   Vec largest = splat(LEAST_LENGTH), squares = zero();
   for (int row = 0; row < rows; row++) {
     Vec x = load(from[row]);
     largest = max(largest, max(x, zero() - x));
   }
-  Vec shrink = splat(0.25f) / largest;  // So that no square overflows, and this is no denormal.
+  // Scale the values down so that no square overflows, by a factor that is never denormal.
+  Vec shrink = splat(0.25f) / largest;
   for (int row = 0; row < rows; row++) {
     Vec x = load(from[row]) * shrink;
     squares = mul_add(x, x, squares);
@@ -85,8 +93,8 @@ INLINE Vec long_steps(Rows from, int rows) {
   return largest * max(splat(1 / SHORT_LENGTH), root(squares) * splat(4 / LONG_LENGTH));
 }
 
-// Round a panel of `vectors` * LANES columns to the long length, pairing its rows as
-// quantize_rows pairs channels. The result is a row of steps, then the rows of words.
+// Quantize a panel of `vectors` * LANES columns to LONG_LENGTH, pairing its rows as quantize_rows
+// pairs channels. The result is a row of steps, and then the rows of words.
 NO_INLINE void quantize_columns(Rows from, int rows, int vectors, float* panel) {
   Rows words{panel + vectors * LANES, vectors * LANES};
   for (int c = 0; c < vectors * LANES; c += LANES) {

@@ -1,4 +1,9 @@
-// The rotary embedding. Tables for steps in x and in y combine into the angle of any point.
+// The rotary position embedding, which rotates each pair of channels (a, b) by an angle that
+// depends on the point: to (a cos - b sin, b cos + a sin).
+//
+// The angle is linear in x and y, so it is applied as two rotations, from a table for each axis.
+// The tables hold (cos, cos) and (-sin, sin), so a rotation is pair * cosines + swapped pair *
+// sines.
 #pragma once
 
 #include <math.h>

@@ -1,4 +1,13 @@
-// 3x3 convolution by Winograd's F(4x4, 3x3). Element 6 * j + i of a tile is at column j, row i.
+// 3x3 convolution by Winograd's F(4x4, 3x3), which takes 36 multiplications for each 4x4 tile of
+// outputs, where the direct method takes 144. There are three stages:
+//
+// 1. Transform the 6x6 inputs around each tile into 36 elements (winograd_input.h).
+// 2. For each element, multiply its [tiles, input channels] matrix by its own [input channels,
+//    output channels] matrix of transformed weights (winograd_weights.h).
+// 3. Transform each tile's 36 results into its 4x4 outputs (winograd_output.h).
+//
+// Each 2D transform is the 1D one of winograd_transforms.h, applied across and down. Element 6 * j
+// + i of a tile is at column j, row i.
 #pragma once
 
 #include "winograd_input.h"
@@ -61,11 +70,12 @@ struct Winograd {
     lap(context, WINOGRAD_INPUT);
     // One thread finishes a panel's outputs while its products are in cache. Several take all
     // panels at once, so as to wait for each other less often.
-    int group = context.ways > 1 ? matrix.panels : 1;
+    int group = context.threads > 1 ? matrix.panels : 1;
     for (int first = 0; first < matrix.panels; first += group)
       run_panels(context, transformed, first, group);
   }
 
+  // Stages 2 and 3 for `count` panels of output channels, from `first` on.
   void run_panels(const Context& context, Rows transformed, int first, int count) const {
     const Tiling& tiling = context.tiling;
     int total_rows = tiling.first_row[ELEMENTS];
@@ -73,8 +83,8 @@ struct Winograd {
       size_t before = (matrix.span(panel).begin - matrix.span(first).begin) * LANES;
       return Rows{context.products + before * total_rows, matrix.span(panel).size() * LANES};
     };
-    parallel(context, context.ways, [&](int way, Arena scratch) {
-      Range share(way, context.ways, count * ELEMENTS);
+    parallel(context, context.threads, [&](int thread, Arena scratch) {
+      Range share(thread, context.threads, count * ELEMENTS);
       for (int begin = share.begin, end; begin < share.end; begin = end) {
         int panel = first + begin / ELEMENTS;
         end = min(share.end, round_up(begin + 1, ELEMENTS));
@@ -85,8 +95,8 @@ struct Winograd {
     double outputs = 1.0 * op.target.channels * count / matrix.panels;
     lap(context, WINOGRAD_PRODUCT, outputs * total_rows * matrix.inputs);
     int strips = context.count * tiling.down;
-    parallel(context, context.ways, [&](int way, Arena) {
-      Range share(way, context.ways, count * strips);
+    parallel(context, context.threads, [&](int thread, Arena) {
+      Range share(thread, context.threads, count * strips);
       for (int index = share.begin; index < share.end; index++) {
         int panel = first + index / strips;
         finish_strip(context, index % strips, products(panel), matrix.span(panel));
@@ -95,6 +105,7 @@ struct Winograd {
     lap(context, WINOGRAD_OUTPUT);
   }
 
+  // Multiply `count` elements, from `first` on, by one panel of their weights.
   void multiply_elements(const Context& context, Rows transformed, Range span, int first, int count,
                          Rows products, Arena scratch) const {
     Rows panels{matrix.at(span), matrix.at(span, 1) - matrix.at(span)};
@@ -107,12 +118,13 @@ struct Winograd {
       int row = first_row[element];
       Product product{transformed.from(row), context.row_scales + row, panels[element],
                       matrix.depth, products.from(row)};
-      product.streams = true;
+      product.prefetch_next_panel = true;
       product.grouping = WINOGRAD_GROUPING;
       multiply<P>(product, first_row[element + 1] - row, span.size());
     }
   }
 
+  // Stage 3 for one strip, which is a row of tiles of one position.
   void finish_strip(const Context& context, int strip, Rows products, Range span) const {
     const int position = strip / context.tiling.down;
     const float* biases =

@@ -7,11 +7,13 @@
 namespace katacy {
 namespace {
 
-// Networks of 3x3 convolutions differ so much between symmetries that they can afford coarse steps.
+// A convolutional network's outputs vary so much between symmetries that coarse rounding is lost in
+// that noise.
 constexpr Grouping WINOGRAD_GROUPING = LONGEST_GROUPS;
 
-// Works down one position. Each line of the board is activated and transformed across just once,
-// into a ring of six lines. Each row of tiles then transforms the ring downwards.
+// Transforms one position, from the top down. Rows of tiles overlap by two lines of the board, so
+// each line is activated and transformed horizontally just once, into a ring buffer of six lines.
+// Each row of tiles then transforms the ring vertically, and quantizes the results.
 template <Precision P>
 class WinogradInput {
  public:
@@ -46,7 +48,7 @@ class WinogradInput {
   }
 
  private:
-  static constexpr int COLUMNS = 2;  // Of a tile at a time: their 12 elements stay in L1.
+  static constexpr int COLUMNS = 2;  // Tile columns done at once. Their 12 elements stay in L1.
   const Context& context;
   const Tiling& tiling;
   const Prologue prologue;
@@ -55,12 +57,14 @@ class WinogradInput {
   const Rows source;
   const int width;
   const Rows ring, line, staged;
-  float* const padding;  // What a point off the board becomes.
+  float* const
+      padding;  // The input at a point off the board: 0, or in int8 minus the centre, mixed.
 
   void pad_line(int begin, int end) const {
     for (int x = begin; x < end; x++) memcpy(line[x], padding, width * sizeof(float));
   }
 
+  // Apply the prologue to line `y`, which may be off the board, and transform it horizontally.
   NO_INLINE void transform_across(int y, float* to) const {
     const int width = this->width;
     const Rows points = line.from(1 - tiling.left);
@@ -86,6 +90,8 @@ class WinogradInput {
     }
   }
 
+  // Transform COLUMNS columns of the ring vertically. `rows` says where in `transformed` each
+  // element goes, or is -1 to drop it.
   NO_INLINE void transform_down(int tile_y, int column, const int* rows, Rows transformed) const {
     const int width = this->width;
     Vec squares[round_up(6 * COLUMNS, LANES)] = {};

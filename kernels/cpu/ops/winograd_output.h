@@ -7,14 +7,14 @@
 namespace katacy {
 namespace {
 
-// For one panel's columns, in one position.
+// Writes the output channels of one panel, for one position.
 struct WinogradOutput {
   const Context& context;
   Rows products, target;
   const float* biases;
   bool accumulate;
 
-  // Finish one of the batch's rows of tiles.
+  // Write one strip: a row of tiles, numbered through the whole batch.
   template <int VECTORS = TILE_VECTORS>
   NO_INLINE void run(int strip, int vectors) const {
     if constexpr (VECTORS > 1)
@@ -40,7 +40,7 @@ struct WinogradOutput {
     constexpr ptrdiff_t COLUMNS = VECTORS * LANES;
     const float* const all = products.data;
     for (int j = 0; j < 6; j++, rows += 6) {
-      // An element that was left out reaches only outputs off the board, so any row serves.
+      // An element that was left out feeds only outputs off the board, so row 0 can stand in.
       const float* from[6];
       UNROLL for (int i = 0; i < 6; i++) {
         from[i] = all + max(0, rows[i]) * COLUMNS;

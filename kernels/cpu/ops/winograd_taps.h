@@ -1,8 +1,10 @@
-// A 3x3 convolution's nine taps in int16, transformed a panel at a time as the convolution runs.
-// They take a quarter of the memory of the 36 elements.
+// Compact Winograd weights: a 3x3 convolution's nine taps in int16, transformed a panel at a time
+// as the convolution runs. They take a quarter of the memory of the 36 elements, and more time,
+// which suits weights that only a search's root uses.
 //
-// The transform is in whole numbers that fp32 holds exactly. So the lengths that `pack` measures
-// are those of the columns that `transform` rounds, and the bound in quantize.h holds.
+// The transform is scaled to integer coefficients, and its results are integers below 2^24, which
+// fp32 holds exactly. So the lengths that `pack` measures are exactly those of the columns that
+// `transform` rounds, and the bound in quantize.h holds.
 #pragma once
 
 #include "winograd_weights.h"
@@ -12,7 +14,8 @@ namespace {
 
 static_assert(SHORT_LENGTH * (9 + 6 + 4) * (9 + 6 + 4) < (1 << 24));
 
-// Three taps to six elements. Each is then filter_coefficient's sum divided by whole_scale.
+// Three taps to six elements, with integer coefficients. Multiplying element e by whole_scale(e)
+// gives the true transform, that of filter_coefficient.
 INLINE void transform_whole(Vec a, Vec b, Vec c, Vec (&elements)[6]) {
   Vec near_even = mul_add(splat(9), a, splat(4) * c), far_even = mul_add(splat(9), c, splat(4) * a);
   elements[0] = a;
@@ -27,7 +30,8 @@ constexpr float whole_scale(int element) {
   return element % 5 == 0 ? 1 : filter_coefficient(element, 0) / (element < 3 ? 9 : 4);
 }
 
-// Each vector of columns has 36 steps, 36 factors, and then nine words for each word of a row.
+// For each vector of columns, it stores 36 rows of steps for the panels, 36 rows of factors that
+// quantize the transformed taps, and then the nine taps of each word of input channels.
 class WinogradTaps {
  public:
   WinogradTaps(int inputs, int outputs, Arena& arena)
@@ -99,6 +103,7 @@ class WinogradTaps {
   // Call `use(word, element, low, high)` with the transformed weights of a word's two channels.
   template <class Use>
   INLINE void for_elements(int v, const Use& use) const {
+    // A dot product with (1, 0) or (0, 1) extracts one int16 of each word.
     const Vec one = splat(ROUNDER + 1), none = splat(ROUNDER);
     const Vec picks[2] = {row_pairs(one, none), row_pairs(none, one)};
     Rows words = vector(v).from(2 * ELEMENTS);

@@ -1,8 +1,16 @@
-// Winograd's F(4, 3) in one dimension: 4 outputs of a 3-tap filter from 6 products.
+// Winograd's F(4, 3) in one dimension: 4 outputs of a 3-tap filter g over 6 inputs d, from 6
+// products instead of 12:
 //
-// It interpolates at 0, +-2/3, +-3/2 and infinity. These cost the same as the usual 0, +-1, +-2
-// and magnify rounding errors less. The product at 0 feeds the first output only, and the one at
-// infinity the last only, so a tile that overhangs the board can leave them out.
+//     y = A^T ((G g) * (B^T d))
+//
+// G is filter_coefficient, B^T is transform_input, and A^T is transform_output. The matrices come
+// from evaluating polynomials at six points and interpolating, as in Toom-Cook multiplication.
+//
+// The points, in the order of the elements, are 0, +-2/3 (NEAR_POINT), +-3/2 (FAR_POINT) and
+// infinity. These cost the same as the usual 0, +-1, +-2, and magnify rounding errors less.
+// Opposite points share the even and odd parts of their sums. The product at 0 feeds only the first
+// output, and the one at infinity only the last, so a tile that overhangs the board can leave them
+// out.
 #pragma once
 
 #include "lanes.h"
@@ -23,6 +31,7 @@ constexpr float filter_coefficient(int element, int tap) {
   return power / (2 * point * point * (point * point - other_squared));
 }
 
+// Six inputs to six elements, in place.
 INLINE void transform_input(Vec (&x)[6]) {
   Vec both = splat(-(NEAR_SQUARED + FAR_SQUARED));
   Vec near_even = mul_add(splat(-FAR_SQUARED), x[2], x[4]);
@@ -37,6 +46,7 @@ INLINE void transform_input(Vec (&x)[6]) {
   x[4] = mul_add(splat(-FAR_POINT), far_odd, far_even);
 }
 
+// Six products to four outputs.
 INLINE void transform_output(const Vec (&x)[6], Vec (&y)[4]) {
   Vec near_even = x[1] + x[2], near_odd = (x[1] - x[2]) * splat(NEAR_POINT);
   Vec far_even = x[3] + x[4], far_odd = (x[3] - x[4]) * splat(FAR_POINT);

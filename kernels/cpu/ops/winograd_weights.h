@@ -22,7 +22,8 @@ class WinogradWeights {
       copy_columns(weights, 9 * inputs, outputs, span.begin * LANES + c, {taps + c, columns});
   }
 
-  // This and the next two give [inputs, columns]. Theirs last until either is called again.
+  // This and the next two methods return [inputs, columns]. Those two share one buffer, so each
+  // call overwrites the last one's result.
   float* tap(int index) const { return taps + index * inputs * columns; }
 
   float* sum_of_taps() const {
@@ -34,6 +35,7 @@ class WinogradWeights {
     return both;
   }
 
+  // The weights of one element. Asking in order reuses each horizontal transform six times.
   float* element(int index) {
     if (index / 6 != tile_column) {
       tile_column = index / 6;
@@ -47,8 +49,9 @@ class WinogradWeights {
   const int inputs;
   float *const taps, *const across, *const both;
   int columns = 0;
-  int tile_column = -1;  // That `across` holds.
+  int tile_column = -1;  // The column of the tile whose horizontal transform is in `across`.
 
+  // One element of the 1D transform of three successive matrices.
   NO_INLINE void combine(const float* three, int element, float* to) const {
     const int size = inputs * columns;
     Vec weights[3];

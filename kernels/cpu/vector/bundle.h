@@ -1,7 +1,8 @@
-// A few vectors that go through the same steps together.
+// A few vectors that go through the same instructions together.
 //
-// A CPU looks only so far ahead for work. When each vector finishes a long chain of dependent
-// steps before the next begins, it runs out. A bundle puts independent steps side by side.
+// A function such as exp2 is a long chain of dependent instructions. If each vector finishes it
+// before the next begins, the CPU cannot see far enough ahead to overlap them, and stalls. A Bundle
+// interleaves the vectors' chains in the code itself.
 #pragma once
 
 #define EACH(expression)                                          \

@@ -1,8 +1,10 @@
-// The vector layer. This folder is the only place for intrinsics.
+// The vector layer, over which the kernels are written once for all instruction sets. This folder
+// is the only place for intrinsics. A lane is one 32-bit slot of a vector, and a word its content.
 //
 // Each instruction set defines `Vec`, which is LANES floats or words of two int16, and `Sums`,
 // which is LANES int32. Besides arithmetic there is:
 //   min, max          give NaN if the second argument is NaN
+//   root              the square root
 //   swap_neighbors    exchanges lanes 0 and 1, 2 and 3, and so on
 //   evens, odds       the even or odd lanes of `a`, then those of `b`
 //   row_pairs         each lane's low 16 bits of `low` and of `high`, as one word per lane
@@ -110,13 +112,15 @@ INLINE void prefetch_l1(const void* p) { _mm_prefetch(static_cast<const char*>(p
 INLINE void prefetch_l2(const void* p) { _mm_prefetch(static_cast<const char*>(p), _MM_HINT_T1); }
 #endif
 
-// Adding this to a small number rounds it, and leaves the integer in the low bits.
+// 1.5 * 2^23. Floats of this size are exactly 1 apart, so adding it to a small number rounds that
+// to an integer, which is left in the low bits in two's complement.
 constexpr float ROUNDER = 12582912.0f;
 
 #include "bundle.h"
 
-// 2 to the power of `x`, a Vec or a Bundle of at most 126. The relative error is below 3e-6, or
-// 2e-3 if it may be ROUGH.
+// 2 to the power of `x`, a Vec or a Bundle of at most 126. A polynomial gives the power of its
+// fractional part, and its integer part goes into the exponent bits. The relative error is below
+// 3e-6, or 2e-3 if it may be ROUGH.
 template <bool ROUGH = false, class V>
 INLINE V exp2(V x) {
 #ifdef HAS_EXPONENT_INSTRUCTIONS
