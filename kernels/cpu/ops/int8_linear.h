@@ -53,23 +53,15 @@ struct Linear<INT8> {
   }
 
   void run(const Context& context) const {
-    int inputs = op.source.channels, outputs = op.target.channels;
     centring.measure(context, op, op.elementwise ? &prologue : nullptr, &bias);
-    for_blocks(context, op.target, inputs + outputs, [&](int position, Range rows, Arena scratch) {
-      Block<INT8> block(rows.size(), inputs, scratch);
-      Rows source = rows_of(context, op.source, position).from(rows.begin);
+    auto fill = [&](const Block<INT8>& block, Rows source, int position, Arena scratch) {
       Prologue here = prologue.at(op, context, position, scratch);
-      auto fill = op.coarse ? fill_mixed<LONGEST_GROUPS> : fill_mixed<SHORT_GROUPS>;
-      fill(block, source, op.epsilon, centring.mixer, centring.offsets(context, position),
-           op.elementwise ? &here : nullptr, scratch);
-      lap(context, MATRIX_INPUT);
-      Rows target = rows_of(context, op.target, position).from(rows.begin);
-      RowPrefetcher next{source.from(rows.size()), inputs, rows.size(),
-                         ceil_div(TILE_ROWS, matrix.panels)};
-      block.times(matrix, target, op.accumulate ? ADD : STORE, centring.bias(context, position),
-                  &next);
-      lap(context, MATRIX_PRODUCT, 1.0 * rows.size() * inputs * outputs);
-    });
+      auto fill_rows = op.coarse ? fill_mixed<LONGEST_GROUPS> : fill_mixed<SHORT_GROUPS>;
+      fill_rows(block, source, op.epsilon, centring.mixer, centring.offsets(context, position),
+                op.elementwise ? &here : nullptr, scratch);
+      return centring.bias(context, position);
+    };
+    multiply_blocks(op, context, matrix, fill);
   }
 };
 

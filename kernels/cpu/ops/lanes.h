@@ -47,25 +47,24 @@ INLINE void store_first(float* p, Vec a, int count) {
   for (int i = 0; i < count; i++) p[i] = lanes[i];
 }
 
-// Lane i of the result is the sum of the lanes of rows[i].
-template <int COUNT = LANES>
-INLINE Vec lane_sums(const Vec* rows) {
+// Lane i of the result is all the lanes of rows[i], combined pairwise by `combine`.
+template <int COUNT = LANES, class Combine>
+INLINE Vec reduce_lanes(const Vec* rows, Combine combine) {
   if constexpr (COUNT == 1) {
     return rows[0];
   } else {
-    Vec a = lane_sums<COUNT / 2>(rows), b = lane_sums<COUNT / 2>(rows + COUNT / 2);
-    return evens(a, b) + odds(a, b);
+    Vec a = reduce_lanes<COUNT / 2>(rows, combine);
+    Vec b = reduce_lanes<COUNT / 2>(rows + COUNT / 2, combine);
+    return combine(evens(a, b), odds(a, b));
   }
 }
 
-template <int COUNT = LANES>
+INLINE Vec lane_sums(const Vec* rows) {
+  return reduce_lanes(rows, [](Vec a, Vec b) ALWAYS_INLINE { return a + b; });
+}
+
 INLINE Vec lane_maxima(const Vec* rows) {
-  if constexpr (COUNT == 1) {
-    return rows[0];
-  } else {
-    Vec a = lane_maxima<COUNT / 2>(rows), b = lane_maxima<COUNT / 2>(rows + COUNT / 2);
-    return max(evens(a, b), odds(a, b));
-  }
+  return reduce_lanes(rows, [](Vec a, Vec b) ALWAYS_INLINE { return max(a, b); });
 }
 
 // Transpose a LANES x LANES matrix in registers.

@@ -112,6 +112,25 @@ void for_blocks(const Context& context, const Tensor& tensor, int row_floats, co
   });
 }
 
+// Multiply the operation's source by `matrix`, a block of rows at a time. The precisions differ in
+// `fill(block, source, position, scratch)`, which prepares a block and returns its bias or null.
+template <Precision P, class Fill>
+INLINE void multiply_blocks(const Operation& op, const Context& context, const Matrix<P>& matrix,
+                            const Fill& fill) {
+  int inputs = op.source.channels, outputs = op.target.channels;
+  for_blocks(context, op.target, inputs + outputs, [&](int position, Range rows, Arena scratch) {
+    Block<P> block(rows.size(), inputs, scratch);
+    Rows source = rows_of(context, op.source, position).from(rows.begin);
+    const float* biases = fill(block, source, position, scratch);
+    lap(context, MATRIX_INPUT);
+    Rows target = rows_of(context, op.target, position).from(rows.begin);
+    RowPrefetcher next{source.from(rows.size()), inputs, rows.size(),
+                       ceil_div(TILE_ROWS, matrix.panels)};
+    block.times(matrix, target, op.accumulate ? ADD : STORE, biases, &next);
+    lap(context, MATRIX_PRODUCT, 1.0 * rows.size() * inputs * outputs);
+  });
+}
+
 // A matrix product, or 1x1 convolution, with its prologue, bias and residual. int8_linear.h has the
 // int8 form.
 template <Precision P>
@@ -134,24 +153,16 @@ struct Linear {
   }
 
   void run(const Context& context) const {
-    int inputs = op.source.channels, outputs = op.target.channels;
-    for_blocks(context, op.target, inputs + outputs, [&](int position, Range rows, Arena scratch) {
-      Block<P> block(rows.size(), inputs, scratch);
-      Rows source = rows_of(context, op.source, position).from(rows.begin);
+    auto fill = [&](const Block<P>& block, Rows source, int position, Arena scratch) {
       if (op.elementwise) {
         Prologue here = prologue.at(op, context, position, scratch);
         block.fill(source, op.epsilon, here, scratch);
       } else {
         block.fill(source, op.epsilon);
       }
-      lap(context, MATRIX_INPUT);
-      Rows target = rows_of(context, op.target, position).from(rows.begin);
-      const float* biases = op.biased ? bias.at(op, context, position) : nullptr;
-      RowPrefetcher next{source.from(rows.size()), inputs, rows.size(),
-                         ceil_div(TILE_ROWS, matrix.panels)};
-      block.times(matrix, target, op.accumulate ? ADD : STORE, biases, &next);
-      lap(context, MATRIX_PRODUCT, 1.0 * rows.size() * inputs * outputs);
-    });
+      return op.biased ? bias.at(op, context, position) : nullptr;
+    };
+    multiply_blocks(op, context, matrix, fill);
   }
 };
 
