@@ -39,6 +39,8 @@ FEWEST_VISITS = 100
 
 @dataclass(frozen=True)
 class Engine:
+    """An executable that is timed, and its settings."""
+
     name: str
     command: list[str]
     threads: int
@@ -46,6 +48,7 @@ class Engine:
     overrides: list[str]
 
     def line(self, subcommand: str, network: Path, *overrides: str) -> list[str]:
+        """The command line that runs one of its subcommands on a network."""
         line = [*self.command, subcommand, "-model", str(network), "-config", str(self.config)]
         if settings := ",".join([*self.overrides, *overrides]):
             line += ["-override-config", settings]
@@ -96,15 +99,20 @@ def short_name(network: Path) -> str:
 def compare_speed(engines: Sequence[Engine], flags: argparse.Namespace) -> None:
     titles = ["Network", "Board", "Visits", "katacy, visits/s"]
     titles += [title for peer in engines[1:] for title in (peer.name, "Ratio")] + ["Evaluations/s"]
-    titles += ["OpenVINO", "Ratio"] * bool(flags.openvino) + ["Limit", "Share"] * bool(flags.peak)
+    if flags.openvino:
+        titles += ["OpenVINO", "Ratio"]
+    if flags.peak:
+        titles += ["Limit", "Share"]
     print_row(*titles, header=True)
     for network in flags.networks:
-        # The first peer's points a second, from a short search, size this network's searches.
-        first, pace = flags.sizes[0], 0.0
+        # A short search by the first peer sets the visits, so that each takes about --seconds.
+        first, points_per_s = flags.sizes[0], 0.0
         if not flags.visits:
-            pace = first**2 * engines[1].rates(network, first, PILOT_VISITS, 1)[0]
+            points_per_s = first**2 * engines[1].rates(network, first, PILOT_VISITS, 1)[0]
         for side in flags.sizes:
-            visits = flags.visits or max(round(flags.seconds * pace / side**2), FEWEST_VISITS)
+            visits = flags.visits or max(
+                round(flags.seconds * points_per_s / side**2), FEWEST_VISITS
+            )
             cells = speed_cells(engines, visits, network, side, flags)
             print_row(short_name(network), f"{side}x{side}", str(visits), *cells)
 
@@ -112,6 +120,7 @@ def compare_speed(engines: Sequence[Engine], flags: argparse.Namespace) -> None:
 def speed_cells(
     engines: Sequence[Engine], visits: int, network: Path, side: int, flags: argparse.Namespace
 ) -> list[str]:
+    """Time each engine in turn on one network and board, and return that row of the table."""
     rounds = [
         [engine.rates(network, side, visits, flags.positions) for engine in engines]
         for _ in range(flags.rounds)

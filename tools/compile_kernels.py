@@ -34,6 +34,8 @@ SHARED_KB = {"sm_75": 64, "sm_80": 163, "sm_89": 99, "sm_90": 227, "sm_120": 99,
 
 @dataclass(frozen=True)
 class Usage:
+    """The resources that a compiled kernel takes."""
+
     shared_bytes: int
     registers: int
     spilled_bytes: int
@@ -41,7 +43,10 @@ class Usage:
 
 
 def compile_launch(launch: Launch, target: str) -> Usage:
-    """As the JIT would: pointers are aligned to 16 bytes, and absent ones are constants."""
+    """Compile a launch's kernel for a target, as Triton's JIT would.
+
+    Like the JIT, it takes pointers to be aligned to 16 bytes, and absent ones to be constants.
+    """
     kernel, is_amd = tiling.KERNELS[launch.kernel], target.startswith("gfx")
     tiles = tiling.default_tiles(launch, tensor_cores=is_amd or int(target[3:]) >= 80)
     constants: dict[str, Any] = tiling.constants(launch, tiles)
@@ -74,6 +79,7 @@ def _number(label: str, text: str) -> int:
 
 
 def complaints(launch: Launch, target: str, usage: Usage) -> list[str]:
+    """A line for each limit that a compiled kernel breaks."""
     is_strict = target.startswith("sm_") and int(target[3:]) >= 80
     is_matrix = launch.kernel in ("product", "attention") and launch.shape["half"]
     checks = {
@@ -85,7 +91,7 @@ def complaints(launch: Launch, target: str, usage: Usage) -> list[str]:
 
 
 def activation_bytes(plan: LaunchPlan) -> int:
-    """For one 19x19 position, if each launch moves each value that it uses once."""
+    """The bytes moved for one 19x19 position, if each launch touches each value just once."""
     total = 0
     for launch in plan.launches:
         used = {"source": launch.shape.get("inputs"), "regular": launch.shape["columns"]}

@@ -23,7 +23,7 @@ _MOST_MOVES_A_POINT = 3
 
 
 def white_margin(evaluator: Evaluator, game: Game, usual: Settings, user: Color | None) -> float:
-    """Play `game` out. Only `user` has the handicap settings."""
+    """Play `game` out, and return White's score. Only the colour `user` adapts to the handicap."""
     plain = usual.updated({"dynamicPlayoutDoublingAdvantageCapPerOppLead": 0})
     bots = {color: Bot(evaluator) for color in Color}
     while not game.is_over and len(game.moves) < _MOST_MOVES_A_POINT * game.width * game.height:

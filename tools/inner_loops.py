@@ -66,6 +66,7 @@ def compile_tile(name: str, clang: str | None) -> str:
 
 
 def having(mnemonics: list[str], lines: list[str]) -> list[str]:
+    """The lines that use one of these instructions."""
     return [line for line in lines if any(word in mnemonics for word in line.split())]
 
 
@@ -89,6 +90,7 @@ def inner_loop(assembly: str, multiply: str) -> list[str]:
 
 
 def count_spills(loop: list[str], assembly: str) -> int:
+    """The loop's moves of vectors to or from the stack, beyond those that widening needs."""
     if re.search(r"%rsp, %rbp|mov\s+x29, sp", assembly):  # A frame pointer addresses the stack too.
         loop = [line.replace("(%rbp", "(%rsp").replace("[x29", "[sp") for line in loop]
     moves = sum(bool(VECTOR_ON_STACK.match(line)) for line in loop)
@@ -96,6 +98,7 @@ def count_spills(loop: list[str], assembly: str) -> int:
 
 
 def simulate(mca: str, name: str, cpu: str, lines: list[str], figure: str) -> float:
+    """Run llvm-mca on some instructions, and return the named figure from its summary."""
     command = [mca, f"-mtriple={architecture(name)}", f"-mcpu={cpu}", f"-iterations={ITERATIONS}"]
     report = output_of([*command, "-all-views=false", "-summary-view"], "\n".join(lines))
     return float(re.findall(rf"{figure}:\s+([\d.]+)", report)[0])
@@ -134,7 +137,7 @@ def main() -> int:
             fails = least / cycles < LEAST_SHARE or spills > 0
             failed |= fails
             figures = f"{count:10}{cycles:8.1f}{least / cycles:7.1%}{spills:8}"
-            print(f"{name:14}{cpu:16}{figures}{'  FAILS' * fails}")
+            print(f"{name:14}{cpu:16}{figures}{'  FAILS' if fails else ''}")
     return int(failed)
 
 

@@ -44,8 +44,8 @@ def main() -> None:
     played = sum(path.read_bytes().count(b"\n") for path in folder.glob("games/*.sgfs"))
     if left := max(flags.games - played, 0):
         katacy("selfplay", "-model", teacher, "-output", folder, "-games", left, *playing)
-    lessons = "-data", folder / "data", "-teacher", teacher, "-samples", flags.samples
-    katacy("train", "-output", folder, *lessons, *training)
+    sources = "-data", folder / "data", "-teacher", teacher, "-samples", flags.samples
+    katacy("train", "-output", folder, *sources, *training)
     katacy("export", "-model", folder, "-output", folder / "starter.bin.gz", "-name", "starter")
 
 

@@ -1,1 +1,1 @@
-"""Settings, logging, hashing and random numbers."""
+"""What every layer uses: settings, errors, files, logging, hashing and random numbers."""

@@ -9,9 +9,9 @@ LEAST_GAIN = 0.97
 """A challenger's time must be below this share of its rival's to count as a gain."""
 ROUNDS = 12
 _LOSSES_ALLOWED = 1
-"""By chance alone, a challenger loses this seldom in 0.3% of comparisons."""
+"""The rounds that a winner may lose. Between equals, chance gives so few 0.3% of the time."""
 _STEADY_SPREAD = 1.15
-"""The most that the upper quartile of steady ratios exceeds the lower by."""
+"""Timings are steady if their upper quartile is at most this many times their lower one."""
 
 UNSTEADY = "the same work took very different times"
 Timer = Callable[[], float]
@@ -20,6 +20,8 @@ Timer = Callable[[], float]
 
 @dataclass(frozen=True)
 class Comparison:
+    """The result of timing a challenger and its rival in alternation."""
+
     ratios: tuple[float, ...]
     """The challenger's time over its rival's, in each round."""
 
@@ -29,10 +31,12 @@ class Comparison:
 
     @property
     def is_gain(self) -> bool:
+        """Whether the challenger is clearly faster, in the median and in nearly every round."""
         return self.ratio < LEAST_GAIN and self.stays_below(1.0)
 
     @property
     def is_steady(self) -> bool:
+        """Whether the rounds agree well enough for a lack of gain to be believed."""
         lower, _, upper = statistics.quantiles(self.ratios, method="inclusive")
         return upper <= lower * _STEADY_SPREAD
 
@@ -54,4 +58,5 @@ def ratios_in_turns(rival: Timer, challenger: Timer) -> Iterator[float]:
 
 
 def compare_in_turns(rival: Timer, challenger: Timer) -> Comparison:
+    """Time both for ROUNDS rounds."""
     return Comparison(tuple(islice(ratios_in_turns(rival, challenger), ROUNDS)))

@@ -8,12 +8,12 @@ from katacy.core.machine import core_allowance, usable_cores
 
 _PROBE_S = 0.2
 _PROBES = 3
-"""The best counts, since a core that has been idle can be slow to take up work."""
+"""The best of this many probes counts, since an idle core can be slow to wake."""
 _QUIET_SHARE = 0.85
 
 
 def why_too_busy() -> str | None:
-    """Say how little of the cores is free, or return None if nearly all is. Takes up to 0.6 s."""
+    """A message if other programs use much of the CPU, or else None. Takes up to 0.6 s."""
     allowed, free = core_allowance(), 0.0
     for _ in range(_PROBES):
         free = max(free, free_cores())
@@ -23,7 +23,7 @@ def why_too_busy() -> str | None:
 
 
 def free_cores() -> float:
-    """Work on every core for a moment, and return the processor seconds given for each second.
+    """How many cores' worth of time this process gets when it briefly loads them all.
 
     Unlike the load average, this is current, holds inside a container, and exists on Windows.
     """

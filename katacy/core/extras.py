@@ -8,7 +8,7 @@ _PACKAGES = {"train": ("torch", "tensorboardX", "matplotlib"), "cluster": ("ray"
 
 
 def require(extra: str) -> None:
-    """Raises KatacyError with the command that installs what is missing."""
+    """Check that an extra is installed, or raise KatacyError with the pip command for it."""
     for name in _PACKAGES[extra]:
         if find_spec(name) is None:
             raise KatacyError(f'this needs {name}: pip install "katacy[{extra}]"')

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from katacy.core.errors import KatacyError
 
-# UTF-32's marks begin with UTF-16's, so they come first.
+# UTF-32's little-endian mark begins with UTF-16's, so UTF-32 is tested first.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,7 +39,7 @@ def read_lines(path: Path, what: str, limit_mb: int) -> list[str]:
 
 
 def encoding_of(data: bytes) -> str:
-    """Which form of Unicode text that begins so is in."""
+    """The Unicode encoding of a file that begins with `data`. Without evidence, UTF-8."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
@@ -56,7 +56,7 @@ def is_undecoded(text: str) -> bool:
 
 
 def printable(text: object) -> str:
-    """Without the codes by which a name could command a terminal."""
+    """The text with spaces for control characters, which could alter a terminal's state."""
     return "".join(letter if letter.isprintable() else " " for letter in str(text))
 
 
@@ -73,7 +73,10 @@ def write_whole(path: Path, content: str | bytes) -> None:
 
 @contextmanager
 def writing_whole(path: Path) -> Iterator[BinaryIO]:
-    """A draft, which replaces `path` once all of it is on the disk. Raises KatacyError."""
+    """Open a temporary file, which replaces `path` atomically if the block succeeds.
+
+    Raises KatacyError.
+    """
     draft = path.parent / f".{path.name[:50]}.{os.getpid()}.part"
     try:
         try:
@@ -89,14 +92,17 @@ def writing_whole(path: Path) -> Iterator[BinaryIO]:
 
 
 def remove_drafts(folder: Path) -> None:
-    """Remove what killed writers left, from a folder where no one is writing now."""
+    """Remove the temporary files that killed processes left. Nobody may be writing there now."""
     for draft in folder.glob(".*.part"):
         with suppress(OSError):
             draft.unlink()
 
 
 def files_under(places: Sequence[Path], suffixes: tuple[str, ...]) -> Iterator[Path]:
-    """The files that are named, and those in the folders with these suffixes in any letter case."""
+    """Each place that is a file, and the files with these suffixes under each that is a folder.
+
+    Suffixes match in any letter case. Hidden files and folders are skipped.
+    """
     for place in places:
         if not os.path.isdir(place):
             yield place

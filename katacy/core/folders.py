@@ -1,4 +1,4 @@
-"""The user's folders. `KATACY_HOME` replaces them."""
+"""The user's cache and data folders. The environment variable `KATACY_HOME` replaces both."""
 
 import os
 from collections.abc import Iterator
@@ -12,12 +12,12 @@ from katacy.core.files import reason
 
 
 def cache_folder() -> Path:
-    """For what can be worked out again. It may not exist, or be writable."""
+    """The folder for results that can be recomputed. It may not exist, or may be read-only."""
     return _home() or user_cache_path("katacy", appauthor=False)
 
 
 def data_folder() -> Path:
-    """For downloaded networks and saved games. It may not exist."""
+    """The folder for downloaded networks and saved games. It may not exist."""
     return _home() or user_data_path("katacy", appauthor=False)
 
 
@@ -27,6 +27,7 @@ def _home() -> Path | None:
 
 
 def make_folder(path: Path) -> None:
+    """Make a folder and its parents, if they are missing. Raises KatacyError."""
     try:
         path.mkdir(parents=True, exist_ok=True)
     except (OSError, ValueError) as fault:
@@ -35,7 +36,10 @@ def make_folder(path: Path) -> None:
 
 @contextmanager
 def held_lock(path: Path, busy: str) -> Iterator[None]:
-    """The system frees it however the process ends. Raises KatacyError, with `busy` if taken."""
+    """Hold a lock file during the block. The system releases it even if the process is killed.
+
+    Raises KatacyError with the message `busy` if another process holds it.
+    """
     from filelock import FileLock, Timeout
 
     lock = FileLock(path, blocking=False)

@@ -1,4 +1,4 @@
-"""Holding back Ctrl-C and its kin until a command's work is saved."""
+"""Delays Ctrl-C, SIGTERM and SIGHUP until a command has saved its work."""
 
 import signal
 import sys
@@ -6,28 +6,30 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_ECHO_S = 1.0
-"""`timeout` and a closing terminal each send their signal twice at once."""
+_REPEAT_S = 1.0
+"""Signals this close count as one, since `timeout` and a closing terminal send theirs twice."""
 
 
 @contextmanager
 def held_interrupts(
     on_request: Callable[[], object] = lambda: None,
 ) -> Iterator[Callable[[], bool]]:
-    """Give a test of whether a stop was asked for. If so, the block ends in KeyboardInterrupt.
+    """Delay interrupts during the block. Yields a function that tells whether one has come.
 
-    A later request does not wait for the block. Only the main thread may call this.
+    Each signal calls `on_request`. After a signal, KeyboardInterrupt is raised when the block ends.
+    A second one raises it at once. Only the main thread may call this.
     """
     requests_s: list[float] = []
 
     def note(*_: object) -> None:
         requests_s.append(time.monotonic())
         on_request()
-        if requests_s[-1] - requests_s[0] > _ECHO_S:
+        if requests_s[-1] - requests_s[0] > _REPEAT_S:
             raise KeyboardInterrupt
 
     numbers = [signal.SIGINT, signal.SIGTERM]
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup's.
+    # Under nohup, SIGHUP is ignored, and must stay so.
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         numbers.append(signal.SIGHUP)
     earlier = {number: signal.signal(number, note) for number in numbers}
     try:

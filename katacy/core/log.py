@@ -19,8 +19,8 @@ from katacy.core.settings import Settings
 _log = logging.getLogger("katacy")
 
 
-class _Stamped(logging.Formatter):
-    """Puts the time before every line, so that no logged reply passes for a real one."""
+class _TimestampFormatter(logging.Formatter):
+    """Puts the time before every line, so that no client mistakes a logged reply for a real one."""
 
     def format(self, record: logging.LogRecord) -> str:
         stamp = self.formatTime(record, "%Y-%m-%d %H:%M:%S%z")
@@ -28,6 +28,8 @@ class _Stamped(logging.Formatter):
 
 
 class _LogFile(logging.FileHandler):
+    """A log file that, if a write fails, gives one notice and removes itself."""
+
     def __init__(self, path: Path, log: logging.Logger, notify: Callable[[str], object]) -> None:
         super().__init__(path, encoding="utf-8", errors="replace")
         self._log, self._notify = log, notify
@@ -38,7 +40,7 @@ class _LogFile(logging.FileHandler):
         self._log.removeHandler(self)
         with suppress(OSError):
             self.close()
-        self._notify(_giving_up(self.baseFilename, fault))
+        self._notify(_unwritable_notice(self.baseFilename, fault))
 
 
 def start_logging(settings: Settings) -> None:
@@ -65,7 +67,7 @@ def add_log_handlers(
     if settings["logToStderr"]:
         details = logging.StreamHandler(sys.stderr)
         details.addFilter(lambda record: record.levelno < logging.WARNING)
-        details.setFormatter(_Stamped())
+        details.setFormatter(_TimestampFormatter())
         log.addHandler(details)
     if (path := _log_path(settings)) is None:
         return None
@@ -73,9 +75,9 @@ def add_log_handlers(
         path.parent.mkdir(parents=True, exist_ok=True)
         file = _LogFile(path, log, notify)
     except (OSError, ValueError) as fault:
-        notify(_giving_up(str(path), fault))
+        notify(_unwritable_notice(str(path), fault))
         return None
-    file.setFormatter(_Stamped())
+    file.setFormatter(_TimestampFormatter())
     log.addHandler(file)
     return file
 
@@ -89,5 +91,5 @@ def _log_path(settings: Settings) -> Path | None:
     return Path(settings["logDir"], name) if settings["logDir"] else None
 
 
-def _giving_up(path: str, fault: Exception) -> str:
+def _unwritable_notice(path: str, fault: Exception) -> str:
     return f"Going on without the log file {path}: {reason(fault)}"

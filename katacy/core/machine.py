@@ -35,6 +35,7 @@ def usable_memory_bytes(root: Path = Path("/")) -> int:
 
 
 def cpu_name() -> str:
+    """The CPU's model name, or failing that its architecture."""
     named = re.search(r"^model name\s*: (.+)", _text(Path("/proc/cpuinfo")), re.MULTILINE)
     return named[1] if named else platform.processor() or platform.machine()
 
@@ -73,7 +74,7 @@ def _text(path: Path) -> str:
 def work_in_background() -> None:
     """Tell Linux that this thread, one of many, should not take a core from another as it wakes.
 
-    Otherwise a running batch is pushed aside while a second core idles. Self-play with b6c96 on
+    Otherwise it preempts a running batch, even with another core idle. Self-play with b6c96 on
     two Zen 3 cores made 2,080 evaluations a second without this, and 2,650 with it.
     """
     if sys.platform == "linux":

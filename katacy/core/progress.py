@@ -14,5 +14,6 @@ def show_progress(text: str = "") -> None:
 
 
 def progress_bar(share: float, width: int = 24) -> str:
+    """A bar and a percentage, for a share from 0 to 1."""
     share = min(share, 1)
     return f"[{'#' * int(share * width):.<{width}}] {share:4.0%}"

@@ -1,4 +1,4 @@
-"""What the servers' own formats have in common: lines of text, and one line of play."""
+"""What the readers of GIB, NGF and UGF share: splitting lines, and building an SGF tree."""
 
 from collections.abc import Iterable, Mapping
 
@@ -10,7 +10,7 @@ from katacy.game.vertex import Color, Vertex
 MAX_LINES = 200_000
 
 ConvertedMove = tuple[Color, Vertex | str]
-"""A move off the board keeps its text in place of a point, so that the moves before it load."""
+"""A player and a point. A move off the board keeps its text, so that those before it still load."""
 
 
 def split_lines(text: str) -> list[str]:
@@ -23,13 +23,16 @@ def split_lines(text: str) -> list[str]:
 def build_tree(
     size: int, handicap: int, texts: Mapping[str, str], moves: Iterable[ConvertedMove]
 ) -> Node:
-    """A single line from a fixed handicap. Empty texts are left out. Raises KatacyError."""
+    """A tree without variations, starting from a fixed handicap. Raises KatacyError.
+
+    `texts` are the root's SGF properties. Empty ones are left out.
+    """
     node = root = Node()
     for name, text in {"FF": "4", "GM": "1", "CA": "UTF-8", "SZ": str(size), **texts}.items():
         if text:
             root.set(name, text)
     if handicap >= 2:
-        # Both servers put a third stone in the upper left, as `fixed_handicap` does.
+        # Tygem and WBaduk put a third stone in the upper left, as `fixed_handicap` does.
         root.set("HA", str(handicap))
         root.set("AB", *map(format_point, fixed_handicap(handicap, size, size)))
     for player, vertex in moves:

@@ -1,4 +1,4 @@
-"""Finds a record's encoding: by its mark, its bytes, what it declares, or else a guess."""
+"""Decodes a record, by its byte order mark, its being UTF-8, its CA property, or else a guess."""
 
 import codecs
 import re
@@ -13,7 +13,7 @@ _DECLARATION = re.compile(
 )
 _UGF_DECLARATION = re.compile(rb"[\r\n][ \t]*+Lang[ \t]*+=[ \t]*+([\w-]{1,30}+)", re.IGNORECASE)
 _CODE_PAGE = re.compile(r"cp(8|9|12)\d\d|(iso|euc|gb|big5|shift|koi8|mac|tis|johab).*")
-# Programs name the standard, and write Windows' extension of it.
+# Programs declare a standard encoding, but write Windows' superset of it.
 _EXTENSIONS = {
     "gb2312": "gb18030",
     "gbk": "gb18030",
@@ -23,7 +23,7 @@ _EXTENSIONS = {
     "iso8859-1": "cp1252",
 }
 _MULTIBYTE = ("gb18030", "cp949", "cp932", "cp950", "euc_jp")
-# What may be guessed, in the order that settles a tie, and the bytes of its everyday characters.
+# The encodings to guess among, each with the bytes of its common characters. Earlier ones win ties.
 _EVERYDAY = {
     "cp949": rb"[\xa1\xa3\xb0-\xc8][\xa1-\xfe]",
     "gb18030": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]",
@@ -43,6 +43,8 @@ def decode_record(data: bytes, notices: list[str]) -> str:
         encoding = _unmarked_encoding(data, notices)
     text = data.decode(encoding, "replace")
     if encoding in _MULTIBYTE and not is_ugf(text):
+        # A character's second byte can be `\` or `]`. Some writers escape it and some do not, so
+        # try both readings.
         text = max(text, decode_each_value(data, encoding), key=count_fitting_values)
     if "\ufffd" in text:
         notices.append(f"some characters are damaged, or not {encoding}: names may look wrong")
@@ -53,12 +55,13 @@ def _unmarked_encoding(data: bytes, notices: list[str]) -> str:
     declared = _declared_code_page(data)
     if data.isascii():
         return declared if declared and declared.startswith("iso2022") else "utf-8"
-    # Converting a file to UTF-8 leaves its CA stale, and servers cut names short mid-character.
     text = data.decode("utf-8", "ignore")
     valid = len(text) - len(text.encode("ascii", "ignore"))
+    # Converting a file to UTF-8 leaves its CA stale, so the bytes count for more. Servers cut names
+    # short mid-character, so allow one bad byte for every two good characters beyond ASCII.
     if valid >= 2 * (len(data) - len(text.encode())):
-        # A few Chinese characters can pass for UTF-8, but only for its two-byte letters.
-        # Shift_JIS has no full-width character that begins as one of those does.
+        # A few Chinese characters can be valid UTF-8 by chance, but only as its two-byte letters.
+        # That cannot happen with Shift_JIS, whose full-width characters begin with other bytes.
         can_pass = declared in _MULTIBYTE and declared != "cp932"
         by_chance = can_pass and not re.search("[^\0-\u07ff]", text)
         if not by_chance:
@@ -74,6 +77,7 @@ def _unmarked_encoding(data: bytes, notices: list[str]) -> str:
 
 
 def _declared_code_page(data: bytes) -> str | None:
+    """The legacy encoding that SGF's CA or UGF's Lang names, if any."""
     match = _DECLARATION.search(data) or _UGF_DECLARATION.search(data)
     try:
         name = codecs.lookup((match[1] or match[2]).decode()).name if match else ""
@@ -83,7 +87,11 @@ def _declared_code_page(data: bytes) -> str | None:
 
 
 def _guess(data: bytes) -> str:
-    """Syntax decides first, since a wrong guess can swallow a `]`, and with it a move."""
+    """Guess the encoding of a record that declares none.
+
+    The encodings that keep the SGF's syntax most intact come first, since a wrong one can swallow a
+    `]`, and with it a move. Among those, the one that gives the most ordinary text wins.
+    """
     words = [word[0][:200] for word in islice(_WORD.finditer(data), _SAMPLE_WORDS)]
     fit = {
         encoding: count_fitting_values(data[:_SAMPLE_BYTES].decode(encoding, "replace"))

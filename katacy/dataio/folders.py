@@ -22,9 +22,10 @@ _HEAD_BYTES = 2**16
 
 
 def record_files(places: Sequence[Path], tell: Callable[[str], object]) -> Iterator[Path]:
-    """The files that are named, and the records in the folders.
+    """Each place that is a file, and the game records under each that is a folder.
 
-    `tell` gets a line for each other file there that may be a game.
+    A file without a usual suffix is judged by its content. `tell` gets a line for each skipped file
+    that the user might have meant as a game.
     """
     for place in places:
         for path in files_under([place], ("",)):
@@ -39,7 +40,7 @@ def record_files(places: Sequence[Path], tell: Callable[[str], object]) -> Itera
 
 
 def _cause_to_skip(path: Path) -> str | None:
-    """None if the file's beginning shows a record."""
+    """Why not to read a file, or None if it begins like a game record."""
     if path.name.lower().endswith(_ARCHIVES):
         return "it is an archive: unpack it"
     if path.name.lower().endswith(_BACKUPS):
@@ -57,7 +58,6 @@ def _cause_to_skip(path: Path) -> str | None:
     if not contains_sgf(text):
         return f"it is not {FORMATS}"
     # A web page or a program may quote SGF without being a record.
-    is_plain_text = path.suffix.lower() in ("", ".txt")
-    return (
-        None if is_plain_text else "it has SGF amid other text: give its own path to have it read"
-    )
+    if path.suffix.lower() in ("", ".txt"):
+        return None
+    return "it has SGF amid other text: give its own path to have it read"

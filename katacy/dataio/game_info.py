@@ -20,6 +20,8 @@ _RULES_ALIASES = {
 
 
 class GameInfo(NamedTuple):
+    """The properties that hold for a whole game. `rules` is None if they are absent or unknown."""
+
     width: int
     height: int
     handicap: int

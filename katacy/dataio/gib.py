@@ -23,6 +23,7 @@ _RESULTS = {0: "B+", 1: "W+", 3: "B+R", 4: "W+R", 7: "B+T", 8: "W+T"}
 
 
 def is_gib(text: str) -> bool:
+    """Whether the text has a line that opens one of GIB's sections."""
     return _SECTION.search(text) is not None
 
 
@@ -53,6 +54,7 @@ def parse_gib(text: str, notices: list[str]) -> Node:
 
 
 def _game_texts(header: Mapping[str, str], notices: list[str]) -> dict[str, str]:
+    """The header as SGF's root properties. GONGJE is komi, GRLT the result, ZIPSU its margin."""
     texts = {
         "GN": header.get("GAMENAME", ""),
         "PC": header.get("GAMEPLACE", ""),
@@ -77,7 +79,7 @@ def _game_texts(header: Mapping[str, str], notices: list[str]) -> dict[str, str]
 
 
 def _number(header: Mapping[str, str], name: str, tag: str) -> int | None:
-    """A number that clients write in up to three places."""
+    """Find a number in any of the three header fields in which Tygem's clients write it."""
     places = (("GAMEINFOMAIN", f"{name}:"), (f"GAME{name}", ""), ("GAMETAG", tag))
     for field, label in places:
         if match := re.search(

@@ -8,6 +8,7 @@ from katacy.game.rules import MAX_KOMI
 # Fox writes hundredths: of stones under Chinese rules, and of points under Japanese.
 _FOX = {275: 5.5, 325: 6.5, 350: 7.0, 375: 7.5, 550: 5.5, 650: 6.5, 700: 7.0, 750: 7.5}
 _MOST_STONES = 4
+"""A komi in quarters below this, such as 3.75, counts stones, as Chinese records do."""
 _NUMBER = re.compile(
     r"([-+]?(?:\d{1,6}(?:[.,]\d{0,20})?|[.,]\d{1,20}))?\s*+(?:目|집|points?|pts?|moku)?"
     r"\s*+([½半반][目집]?)?",
@@ -21,7 +22,10 @@ _LABEL = re.compile(r"^(?:黑?[贴貼]|コミ|덤)\s*+")
 
 
 def read_amount(text: str) -> float | None:
-    """The number in `6.5`, `6目半` or the like. Stones, as in `3又3/4子`, are two points each."""
+    """The points that `6.5`, `6目半` or the like means, or None if it is no number.
+
+    Stones, as in `3又3/4子`, are two points each.
+    """
     text = _LABEL.sub("", text.strip().translate(_PLAIN_SIGNS))
     text = _SPELLED_HALF.sub("½", text)
     if (match := _STONES.fullmatch(text)) and (match[1] or match[2]):

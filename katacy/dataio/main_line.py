@@ -17,7 +17,7 @@ from katacy.game.vertex import Color, Move
 
 MAX_STONES = 100_000
 PASS_FOR_KO = "Pass for ko"
-"""With a triangle on the point, the comment by which KataGo's records and ours mark that pass."""
+"""The comment that marks a pass for a ko, in our records and KataGo's. TR gives the point."""
 
 Point = tuple[int, int]
 
@@ -30,7 +30,7 @@ _POINT = re.compile("[a-z]{2}")
 
 @dataclass
 class Turn:
-    """A move, with what the record sets before it. The last turn of a line has no move."""
+    """A move, with the setup stones and PL that precede it. The last turn of a line has no move."""
 
     setup: dict[Point, Color | None] = field(default_factory=dict)
     player: Color | None = None
@@ -40,11 +40,15 @@ class Turn:
 
     @property
     def mover(self) -> Color | None:
+        """Who is to play, if the record says."""
         return self.move.player if self.move else self.player
 
 
 def read_turns(root: Node, info: GameInfo, notices: list[str]) -> list[Turn]:
-    """Follow the first variation everywhere. Raises KatacyError for a setup off the board."""
+    """The main line, which takes the first variation at every fork.
+
+    A bad setup raises KatacyError. A bad move is kept as a `fault`, so earlier ones can be used.
+    """
     turns = [Turn()]
     setup_points = 0
     for node in root.main_line():
@@ -76,7 +80,7 @@ def _check_length(stones: int) -> None:
 
 
 def _read_point(text: str, info: GameInfo) -> Point | None:
-    text = text.strip().lower()  # Capitals begin at line 27, so here they can only be a slip.
+    text = text.strip().lower()  # In SGF, capitals mean lines past 26, so here they are typos.
     if not _POINT.fullmatch(text):
         return None
     x, y = map(ascii_lowercase.index, text)
@@ -84,6 +88,7 @@ def _read_point(text: str, info: GameInfo) -> Point | None:
 
 
 def _read_rectangle(name: str, value: str, info: GameInfo) -> list[Point]:
+    """The points of a setup value, which is one point or two corners, as in `aa:cc`."""
     text = unescape(value)
     if not text.strip():
         return []
@@ -134,7 +139,8 @@ def count_handicap_moves(turns: Sequence[Turn], handicap: int) -> int:
         is_complete = standing + placed >= handicap and (handicap >= 2 or standing > 0)
         if player == Color.BLACK or vertex is not None or is_complete:
             break
-    return count if placed >= 2 or (placed and standing + placed == handicap >= 2) else 0
+    completes_handicap = placed > 0 and handicap >= 2 and standing + placed == handicap
+    return count if placed >= 2 or completes_handicap else 0
 
 
 def begins_with_handicap_setup(first: Turn) -> bool:
@@ -144,17 +150,23 @@ def begins_with_handicap_setup(first: Turn) -> bool:
 
 
 def replay(turns: Sequence[Turn], new_game: Callable[[list[Move], Color], Game]) -> Iterator[Game]:
-    """The game before each move and after the last, changed in place. Raises KatacyError.
+    """Yield the game before each move and after the last, changed in place. Raises KatacyError.
 
-    `new_game` takes the stones and the first player. It ends early if the record's kos
-    contradict a cleanup phase, as when its players simply went on after two passes.
+    `new_game` makes a game from setup stones and the first player. The replay stops early if the
+    record's ko captures break the rules of a cleanup phase, as when its players simply went on
+    after two passes.
     """
     game = new_game([], Color.BLACK)
     for played, turn in enumerate(turns):
         if turn.setup or played == 0:
             stones = _stones_after(game, turn)
             is_handicap = played == 0 and {color for color, _ in stones} == {Color.BLACK}
-            player = turn.move.player if turn.move else Color.WHITE if is_handicap else game.player
+            if turn.move:
+                player = turn.move.player
+            elif is_handicap:
+                player = Color.WHITE
+            else:
+                player = game.player
             try:
                 game = new_game(stones, turn.player or player)
             except KatacyError as error:
@@ -179,7 +191,10 @@ def replay(turns: Sequence[Turn], new_game: Callable[[list[Move], Color], Game])
 
 
 def play_and_detect_ko_pass(game: Game, move: Move) -> bool:
-    """Play `move`, and tell whether it was a pass for a ko: a point, but no change of stones."""
+    """Play `move`, and tell whether it was a pass for a ko.
+
+    In a cleanup phase, that is played at the ko's point, but changes no stone.
+    """
     before = game.stones() if game.phase and move.vertex is not None else None
     game.play(*move)
     return before is not None and np.array_equal(before, game.stones())

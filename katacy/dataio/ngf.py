@@ -33,6 +33,7 @@ _RESULT = re.compile(r"(black|white) (wins?|loses?)\b", re.IGNORECASE)
 
 
 def is_ngf(text: str) -> bool:
+    """Whether the text has a line that is an NGF move."""
     return _MOVE.search(text + "\n") is not None
 
 
@@ -41,7 +42,7 @@ def parse_ngf(text: str, notices: list[str]) -> Node:
     lines = split_lines(text)
     is_old = sum(line.upper().startswith("GI") for line in lines[:20]) > _OLD.move_count
     layout = _OLD if is_old else _USUAL
-    # The title may be blank, so lines above it show only in the header's length.
+    # Skip blank lines before the header. Its title may be blank too, so keep enough lines for it.
     end = next((at for at, line in enumerate(lines) if is_ngf(line)), len(lines))
     blank = next((at for at, line in enumerate(lines) if line), 0)
     start = min(blank, max(0, end - layout.move_count - 1))
@@ -55,13 +56,12 @@ def parse_ngf(text: str, notices: list[str]) -> Node:
             )
         return float(header[at].replace(",", "."))
 
-    size, handicap = (
-        int(number(layout.size, "board size")),
-        int(number(layout.handicap, "handicap")),
-    )
+    size = int(number(layout.size, "board size"))
+    handicap = int(number(layout.handicap, "handicap"))
     if not MIN_SIDE <= size <= MAX_SIDE:
         raise KatacyError(f"the board size is {size}: sides are from {MIN_SIDE} to {MAX_SIDE}")
-    move_count, texts = int(number(layout.move_count, "move count")), {"GN": header[0]}
+    move_count = int(number(layout.move_count, "move count"))
+    texts = {"GN": header[0]}
     if header[layout.komi]:
         komi = number(layout.komi, "komi")
         if handicap == 0 and komi.is_integer():  # An even game's half point goes unwritten.
@@ -86,9 +86,14 @@ def _players_and_result(header: list[str]) -> dict[str, str]:
     result = " ".join(header[10].lower().split())
     if match := _RESULT.search(result):
         black_wins = (match[1] == "black") == match[2].startswith("win")
-        points = _NUMBER.search(result)
-        margin = "R" if "resign" in result else "T" if "time" in result else points and points[0]
-        texts["RE"] = f"{'B' if black_wins else 'W'}+{margin or ''}".replace(",", ".")
+        if "resign" in result:
+            margin = "R"
+        elif "time" in result:
+            margin = "T"
+        else:
+            points = _NUMBER.search(result)
+            margin = points[0].replace(",", ".") if points else ""
+        texts["RE"] = f"{'B' if black_wins else 'W'}+{margin}"
     else:
         texts["GC"] = header[10]
     return texts
@@ -105,8 +110,10 @@ def _read_moves(lines: list[str], start: int, size: int) -> list[ConvertedMove]:
         player = Color.BLACK if match[1] == "B" else Color.WHITE
         x, y = ord(match[2]) - ord("B"), ord(match[3]) - ord("B")
         on_board = [0 <= coordinate < size for coordinate in (x, y)]
-        if all(on_board) or not any(on_board):
-            moves.append(Move(player, (x, y) if all(on_board) else None))
+        if all(on_board):
+            moves.append(Move(player, (x, y)))
+        elif not any(on_board):  # That is how a pass is written.
+            moves.append(Move(player, None))
         elif moves:
             moves.append((player, line))
         else:

@@ -34,17 +34,19 @@ _NO_KOMI = "the record gives no komi: assuming {:g}"
 
 
 class Record:
-    """A tree, and its main line as it was when the record was made. Raises KatacyError.
+    """A parsed game record: its tree, and its main line as it was when this object was made.
 
     `komi` and `rules` are None where the record gives nothing to go by, and `rules` includes
     `komi`. `notices` tells what was guessed or changed in reading; show users `notices_for`, which
     adds the komi that the caller assumes. Messages call the record `name`.
+    The constructor raises KatacyError if the record is unusable.
     """
 
     def __init__(self, root: Node, name: str, notices: list[str] | None = None) -> None:
         self.root = root
         self.name = name
-        self.notices, self._komi_notices = list(notices or ()), list[str]()
+        self.notices = list(notices or ())
+        self._komi_notices: list[str] = []
         rename_properties(root, self._komi_notices)
         info = read_game_info(root, self.notices)
         self._komi_notices += info.komi_notices
@@ -95,17 +97,23 @@ class Record:
             rules = self.rules or (Rules() if self.komi is None else Rules(komi=self.komi))
         prevented = prevent_cleanup or NO_CLEANUP in self.root.properties
         count = min(move_count, self.move_count)
+        # If the record contradicts a cleanup phase, this replay ends early, and the next has none.
         game = next(islice(self.games(rules, prevent_cleanup=prevented), count, None), None)
         return game or next(islice(self.games(rules), count, None))
 
     def usual_rules(self, rules: Rules | None = None, komi: float | None = None) -> Rules:
-        """Each part as given, or else the record's. Its komi hints at rules that it leaves out."""
+        """The rules to use: the rules and komi given here, or else the record's.
+
+        If neither has rules, a komi of 5.5 or 6.5 suggests Japanese, and any other Chinese.
+        """
         guess = NAMED_RULES["Japanese" if self.komi in (5.5, 6.5) else "Chinese"]
-        rules, komi = rules or self.rules or guess, self.komi if komi is None else komi
+        rules = rules or self.rules or guess
+        if komi is None:
+            komi = self.komi
         return rules if komi is None else rules.with_komi(komi)
 
     def notices_for(self, rules: Rules, given_komi: float | None = None) -> list[str]:
-        """The user's notices for a game under `rules`. None is about komi if they gave one."""
+        """The notices to show for a game under `rules`. With `given_komi`, none is about komi."""
         if given_komi is not None:
             return [notice for notice in self.notices if notice not in self._komi_notices]
         if self.komi is None:
@@ -114,7 +122,7 @@ class Record:
 
     @property
     def result(self) -> str:
-        """As SGF writes it, such as `B+R`, even where the record has it in words."""
+        """The result as SGF writes it, such as `B+R`, even where the record has it in words."""
         return standard_result(self.root.get("RE") or "")
 
     def first_moves(self, count: int) -> "Record":
@@ -139,7 +147,10 @@ class Record:
         return [turn.move for turn in self._turns if turn.move]
 
     def games(self, rules: Rules, *, prevent_cleanup: bool = True) -> Iterator[Game]:
-        """As `replay` gives them. With cleanup prevented, it never ends early."""
+        """The game before each move and after the last, as `replay` yields them.
+
+        With cleanup prevented, it never ends early.
+        """
         try:
             yield from self._replay(rules, prevent_cleanup)
         except KatacyError as error:
@@ -204,7 +215,7 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def _converted(text: str, path: Path, notices: list[str]) -> Node | None:
-    """The game, if it is in a server's own format."""
+    """The game's tree if the text is UGF, GIB or NGF, or None if it should be read as SGF."""
     if begins_as_sgf(text):
         return None
     if is_ugf(text):

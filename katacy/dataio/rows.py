@@ -24,19 +24,32 @@ from katacy.game.vertex import MAX_SIDE, MIN_SIDE
 
 Rows = dict[str, NDArray[Any]]
 
-PLANES, GLOBALS = "binaryInputNCHWPacked", "globalInputNC"
-POLICIES, TARGETS = "policyTargetsNCMove", "globalTargetsNC"
-SCORES, MAPS, MOVE_VALUES = "scoreDistrN", "valueTargetsNCHW", "qValueTargetsNCMove"
+# The names of a file's arrays. Each has one entry for each row.
+PLANES = "binaryInputNCHWPacked"
+GLOBALS = "globalInputNC"
+POLICIES = "policyTargetsNCMove"
+TARGETS = "globalTargetsNC"
+SCORES = "scoreDistrN"
+MAPS = "valueTargetsNCHW"
+MOVE_VALUES = "qValueTargetsNCMove"
 TRAINED_ON = (PLANES, GLOBALS, POLICIES, TARGETS, MAPS)
 
-TARGET_COUNT, OLD_TARGET_COUNT, LAYOUT_VERSION = 80, 64, 3
+TARGET_COUNT = 80
+OLD_TARGET_COUNT = 64
+"""The columns of TARGETS in files from older versions of KataGo."""
+LAYOUT_VERSION = 3
 SCORE_MARGIN = 60
 """The score distribution reaches this far past the padded area, on either side."""
 MAX_UNPACKED_GB = 8
 
 
 class Target(IntEnum):
-    """Columns of TARGETS. A value takes four: win, loss, no result and score."""
+    """The columns of TARGETS.
+
+    Each of the first five is a value of four columns: win, loss, no result and score. They are the
+    game's result, three averages of the later searches over ever shorter horizons, and this move's
+    own search.
+    """
 
     RESULT = 0
     LONG_TERM = 4
@@ -47,22 +60,22 @@ class Target(IntEnum):
     LEAD = 21
     VARIANCE_TIME = 22
     TERM_DISCOUNT = 24
-    """1 less the weight of the three terms' values."""
+    """1 minus the weight of the long-, mid- and short-term values in the loss."""
     WEIGHT = 25
     POLICY_WEIGHT = 26
     ENDING_WEIGHT = 27
-    """That of the ownership and the final score."""
+    """The weight of the ownership and final score targets."""
     REPLY_WEIGHT = 28
     LEAD_WEIGHT = 29
     POLICY_SURPRISE = 30
     POLICY_ENTROPY = 31
-    """That of the priors which the search used, with the root's temperature and noise."""
+    """The entropy of the priors that the search used, with the root's temperature and noise."""
     SEARCH_ENTROPY = 32
     FUTURE_WEIGHT = 33
     SCORING_WEIGHT = 34
     RESULT_DISCOUNT = 35
     HISTORY = 36
-    """Five flags: whether to show each of the last moves."""
+    """Five flags: whether the network is shown each of the last five moves."""
     GAME = 41
     """Six parts of a number that all rows of a game share."""
     KOMI = 47
@@ -79,7 +92,7 @@ class Target(IntEnum):
     RAW_VALUE = 57
     RAW_SCORE = 58
     RAW_ENTROPY = 59
-    """That of the network's own policy."""
+    """The entropy of the network's own policy."""
     VISITS = 60
     BONUS_TO_COME = 61
     IS_FINISHED = 62
@@ -108,12 +121,15 @@ class Map(IntEnum):
 
 @dataclass(frozen=True)
 class Summary:
+    """The size of a file of rows."""
+
     rows: int
     bytes: int
-    """Of the arrays in TRAINED_ON, unpacked."""
+    """The unpacked size of the arrays in TRAINED_ON."""
 
 
 def empty_rows(count: int, side: int) -> Rows:
+    """`count` rows of zeros, for boards padded to `side`."""
     return {name: np.zeros((count, *shape), kind) for name, (shape, kind) in _layout(side).items()}
 
 
@@ -122,11 +138,12 @@ def join_rows(parts: Sequence[Rows]) -> Rows:
 
 
 def side_of(rows: Rows) -> int:
+    """The side to which these rows' boards are padded."""
     return int(rows[MAPS].shape[-1])
 
 
 def write_rows(path: Path, rows: Rows) -> None:
-    """Raises KatacyError."""
+    """Save rows as a compressed `.npz`, whole or not at all. Raises KatacyError."""
     with (
         writing_whole(path) as file,
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=2) as archive,
@@ -152,6 +169,7 @@ def read_rows(path: Path) -> Rows:
             rows[name] = npy.read_array(member, allow_pickle=False)
         if not (np.isfinite(rows[TARGETS]).all() and np.isfinite(rows[GLOBALS]).all()):
             raise ValueError("it holds NaN or infinity")
+        # The first bit of plane 0 says that the upper left point is on the board, as it always is.
         if rows[POLICIES].min(initial=0) < 0 or not (rows[PLANES][:, 0, 0] >= 128).all():
             raise ValueError("it holds impossible rows")
     rows[TARGETS] = np.pad(rows[TARGETS], [(0, 0), (0, TARGET_COUNT - rows[TARGETS].shape[1])])
@@ -173,7 +191,10 @@ def _layout(side: int) -> dict[str, tuple[tuple[int, ...], type]]:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[dict[str, Any]]:
-    """KataGo's own files leave `.npy` off their members' names."""
+    """Open the arrays in TRAINED_ON, and turn any fault in reading them into a KatacyError.
+
+    KataGo's own files leave `.npy` off their members' names.
+    """
     try:
         if not path.is_file():
             raise ValueError("there is no such file")
@@ -193,10 +214,10 @@ def _opened(path: Path) -> Iterator[dict[str, Any]]:
 def _summary(members: dict[str, Any]) -> Summary:
     headers = {}
     for name, member in members.items():
-        is_short = npy.read_magic(member) == (1, 0)
-        headers[name] = (npy.read_array_header_1_0 if is_short else npy.read_array_header_2_0)(
-            member
-        )
+        if npy.read_magic(member) == (1, 0):
+            headers[name] = npy.read_array_header_1_0(member)
+        else:
+            headers[name] = npy.read_array_header_2_0(member)
     count, *_, side = headers[MAPS][0]
     layout, total = _layout(side), 0
     for name, (shape, _, kind) in headers.items():

@@ -43,7 +43,8 @@ def game_tree(
     for index, move in enumerate(game.moves):
         node = node.add_child()
         comment = (comments or {}).get(index, "")
-        if play_and_detect_ko_pass(replayed, move):  # As a move, other programs would capture.
+        # A pass for a ko is written as a pass, since other programs would play it as a capture.
+        if play_and_detect_ko_pass(replayed, move):
             node.set(move.player.letter, "")
             node.set("TR", format_point(move.vertex))
             comment = f"{PASS_FOR_KO}\n{comment}" if comment else PASS_FOR_KO
@@ -61,7 +62,8 @@ def _root_of(game: Game, properties: Mapping[str, str]) -> Node:
     texts["SZ"] = str(game.width) if game.width == game.height else f"{game.width}:{game.height}"
     texts |= {"KM": f"{game.rules.komi:g}", "RU": game.rules.name()}
     opening_is_black = all(player == Color.BLACK for player, _ in game.moves[:1])
-    if game.handicap and (game.setup or opening_is_black):  # Else HA would imply star points.
+    # HA with no setup and White to move would tell readers to put stones on the star points.
+    if game.handicap and (game.setup or opening_is_black):
         texts["HA"] = str(game.handicap)
     if game.setup or game.first_player != Color.BLACK or not opening_is_black:
         texts["PL"] = game.first_player.letter

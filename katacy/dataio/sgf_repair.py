@@ -22,8 +22,10 @@ _NEVER_TEXT = frozenset("B W AB AW AE TB TW TR SQ CR MA SZ KM KO HA PL GM FF BL 
 
 
 class Repair(NamedTuple):
+    """A game whose stray brackets have been escaped."""
+
     sgf: str
-    """The one game."""
+    """The corrected text of that game alone."""
     end: int
     """Where it ends in the original text."""
     names: list[str]
@@ -39,7 +41,10 @@ def repair_brackets(text: str, start: int) -> Repair | None:
         punctuation = _PUNCTUATION.match(text, at)
         assert punctuation is not None
         for offset, mark in enumerate(punctuation[0], 1):
-            depth += (mark == "(") - (mark == ")")
+            if mark == "(":
+                depth += 1
+            elif mark == ")":
+                depth -= 1
             if mark == ")" and depth == 0:
                 parts.append(punctuation[0][:offset])
                 return Repair("".join(parts), at + offset, list(names))
@@ -57,6 +62,8 @@ def repair_brackets(text: str, start: int) -> Repair | None:
 
 
 class _Scanner:
+    """Decides which `]` really ends each value."""
+
     def __init__(self, text: str) -> None:
         self._text = text
         # The last answer of `_reaches_next_node`, which holds for every bracket up to that offset.
@@ -81,14 +88,20 @@ class _Scanner:
         return pieces[:up_to_parenthesis]
 
     def _ends_value(self, at: int, name: str, closes_inner: bool) -> bool:
-        """Whether the `]` before `at` ends the value. `closes_inner`: it may pair with a `[`."""
+        """Whether the `]` before `at` ends the value.
+
+        `closes_inner` says that the value has an unclosed `[`, which this bracket may pair with.
+        """
         lead_in = _LEAD_IN.match(self._text, at)
         if lead_in is None:
             return False
         return self._is_plainly_sgf(lead_in, name, closes_inner) or self._reaches_next_node(at)
 
     def _is_plainly_sgf(self, lead_in: re.Match[str], name_before: str, closes_inner: bool) -> bool:
-        """Chat such as `Bo [3d]` also looks like a property, and would pass for Black's move."""
+        """Whether what follows a `]` is surely the next property or value.
+
+        Chat such as `Bo [3d]` also looks like a property, and would pass for Black's move.
+        """
         punctuation, name, space = lead_in.groups()
         if name is None:
             return not closes_inner and not punctuation.strip()

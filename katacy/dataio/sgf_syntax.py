@@ -30,15 +30,17 @@ _UNOPENED_BRACKET = re.compile(r"[^\[\]]*+\]")
 
 
 def begins_as_sgf(text: str) -> bool:
+    """Whether the text starts with an SGF game."""
     return _OPENING.match(text) is not None
 
 
 def contains_sgf(text: str) -> bool:
+    """Whether an SGF game starts anywhere in the text."""
     return _OPENING_AMID_TEXT.search(text) is not None
 
 
 def count_fitting_values(text: str) -> int:
-    """How many values end where SGF's syntax can go on. A wrong encoding lowers it."""
+    """How many values are followed by valid SGF. Decoding in a wrong encoding lowers it."""
     return _FITTING_VALUE.findall(text).count("]")
 
 

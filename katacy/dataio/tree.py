@@ -94,7 +94,7 @@ def format_tree(root: Node) -> str:
 
 
 def _what_follows(node: Node) -> list[Node | str]:
-    """The children with their parentheses, last first."""
+    """A node's children, in parentheses if there are several, reversed for use on a stack."""
     if len(node.children) == 1:
         return [node.children[0]]
     return [item for child in reversed(node.children) for item in (")", child, "\n(")]

@@ -29,6 +29,7 @@ _RULES = {"JPN": "Japanese", "CH": "Chinese"}
 
 
 def is_ugf(text: str) -> bool:
+    """Whether the text has UGF's `[Header]` line."""
     return _HEADER.search(text) is not None
 
 
