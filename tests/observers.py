@@ -34,6 +34,7 @@ from katacy.protocols.gtp import playing, table
 from katacy.protocols.gtp.protocol import Connection
 from katacy.protocols.gtp.session import Session
 from katacy.search.limits import Limits
+from katacy.search.pool import SearchPool
 from katacy.search.search import Search
 
 QUICK = SEEDED.updated({"maxVisits": 4, "backend": "cpu"})
@@ -160,7 +161,9 @@ def search(make_game, *, real=False, human=False, visits=150):
     def observe(changes):
         settings = SEEDED.updated({"maxVisits": visits} | changes)
         main = real_backend() if real else random_backend()
-        searcher = Search(Evaluator(main, settings, random_backend(True) if human else None))
+        searcher = Search(
+            SearchPool(Evaluator(main, settings, random_backend(True) if human else None))
+        )
         first = searcher.run(game := make_game(), settings)
         game.play(game.player, first.moves[0].move)
         return _summary(first), _summary(searcher.run(game, settings))
@@ -171,7 +174,7 @@ def search(make_game, *, real=False, human=False, visits=150):
 def memory(changes):
     """Whether a search with large nodes had to prune its tree."""
     settings = SEEDED.updated({"maxVisits": 10_000} | changes)
-    searcher = Search(Evaluator(SyntheticBackend(), settings))
+    searcher = Search(SearchPool(Evaluator(SyntheticBackend(), settings)))
     searcher.start(empty_game(19), settings, ownership=True)
     searcher.wait()
     return searcher.prunings > 0
@@ -182,14 +185,14 @@ def cached(changes):
     settings = SEEDED.updated(changes)
     evaluator = Evaluator(SyntheticBackend(), settings)
     for _ in range(2):
-        Search(evaluator).run(empty_game(), settings)
+        Search(SearchPool(evaluator)).run(empty_game(), settings)
     return evaluator.evaluations
 
 
 def _timed_bot(settings, batch_size=1):
     timer = Timer(simulated=True)
     synthetic = SyntheticBackend(timer=timer, seconds=0.01, batch_size=batch_size)
-    return Bot(Evaluator(synthetic, settings), timer)
+    return Bot(SearchPool(Evaluator(synthetic, settings), timer))
 
 
 def timed(clock=None):
@@ -210,8 +213,7 @@ def timed(clock=None):
 def batched(changes):
     """A search with several leaves in flight. On one core, even that is repeatable."""
     settings = SEEDED.updated({"maxVisits": 500, "numSearchThreads": 0} | changes)
-    with mock.patch("katacy.search.search.usable_cores", return_value=1):
-        searcher = _timed_bot(settings, batch_size=16).search
+    searcher = _timed_bot(settings, batch_size=16).search
     return _summary(searcher.run(empty_game(), settings))
 
 
@@ -220,7 +222,7 @@ def decisions(make_game, turns=1, *, real=True, visits=20, passes=False):
 
     def observe(changes):
         settings, game, seen = SEEDED.updated({"maxVisits": visits} | changes), make_game(), []
-        bot = Bot(Evaluator(real_backend() if real else random_backend(), settings))
+        bot = Bot(SearchPool(Evaluator(real_backend() if real else random_backend(), settings)))
         for _ in range(turns):
             chosen = bot.choose_move(game, settings)
             seen.append((chosen.move, chosen.resigns, chosen.delay_s, chosen.analysis.root))

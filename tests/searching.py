@@ -14,6 +14,7 @@ from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.backends.synthetic import SyntheticBackend
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.play.bot import Bot
+from katacy.search.pool import SearchPool
 from katacy.search.search import Search
 
 SEEDED = Settings(
@@ -41,7 +42,7 @@ def synthetic_evaluator(settings=SEEDED, **options):
 
 
 def synthetic_search(settings=SEEDED, **options):
-    return Search(synthetic_evaluator(settings, **options))
+    return Search(SearchPool(synthetic_evaluator(settings, **options)))
 
 
 @functools.cache
@@ -51,7 +52,7 @@ def real_backend():
 
 
 def real_bot(settings=SEEDED):
-    return Bot(Evaluator(real_backend(), settings))
+    return Bot(SearchPool(Evaluator(real_backend(), settings)))
 
 
 @functools.cache
@@ -63,7 +64,7 @@ def b6_backend():
 
 
 def b6_bot(settings=SEEDED):
-    return Bot(Evaluator(b6_backend(), settings))
+    return Bot(SearchPool(Evaluator(b6_backend(), settings)))
 
 
 def visits_by_move(analysis):

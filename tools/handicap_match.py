@@ -18,6 +18,7 @@ from katacy.neuralnet.backends.load import load_backend
 from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.play.bot import Bot
+from katacy.search.pool import SearchPool
 
 _MOST_MOVES_A_POINT = 3
 
@@ -25,7 +26,7 @@ _MOST_MOVES_A_POINT = 3
 def white_margin(evaluator: Evaluator, game: Game, usual: Settings, user: Color | None) -> float:
     """Play `game` out, and return White's score. Only the colour `user` adapts to the handicap."""
     plain = usual.updated({"dynamicPlayoutDoublingAdvantageCapPerOppLead": 0})
-    bots = {color: Bot(evaluator) for color in Color}
+    bots = {color: Bot(SearchPool(evaluator)) for color in Color}
     while not game.is_over and len(game.moves) < _MOST_MOVES_A_POINT * game.width * game.height:
         decision = bots[game.player].choose_move(game, usual if game.player == user else plain)
         game.play(game.player, decision.move)

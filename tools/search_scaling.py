@@ -12,6 +12,7 @@ from katacy.game.vertex import parse_vertex
 from katacy.neuralnet.backends.synthetic import SyntheticBackend
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.search.limits import Limits
+from katacy.search.pool import SearchPool
 from katacy.search.search import Search
 
 OPENING = "Q16 D4 Q3 D16 R5 C14 F17 O17 R14 K16 C3 D3 C4 C5 B5 C6 B6 C7"
@@ -26,7 +27,9 @@ def opening() -> Game:
 
 
 def new_search() -> Search:
-    return Search(Evaluator(SyntheticBackend(callers=usable_cores(), batch_size=4), SETTINGS))
+    return Search(
+        SearchPool(Evaluator(SyntheticBackend(callers=usable_cores(), batch_size=4), SETTINGS))
+    )
 
 
 def playout_rate(search: Search, threads: int, playouts: int, ownership: bool = False) -> float:

@@ -35,6 +35,7 @@ from katacy.neuralnet.evaluation import Evaluation
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.needs import network_notices
 from katacy.search.limits import Limits, is_limited
+from katacy.search.pool import SearchPool
 from katacy.search.setting_checks import CHECKS
 from katacy.search.stream import ANALYSIS_DEFAULTS, search_each
 
@@ -163,7 +164,9 @@ class Engine:
         seconds: float | None,
     ) -> Generator[Analysis, None, None]:
         """Bad limits raise at once. `position_for` is given the search's copy of each game."""
-        results = search_each(self._evaluator, games, self._settings, self._limits(visits, seconds))
+        results = search_each(
+            SearchPool(self._evaluator), games, self._settings, self._limits(visits, seconds)
+        )
 
         def analyses() -> Generator[Analysis, None, None]:
             with closing(results):

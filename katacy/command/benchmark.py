@@ -20,6 +20,7 @@ from katacy.game.game import Game
 from katacy.game.vertex import MAX_SIDE, MIN_SIDE
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.needs import network_notices
+from katacy.search.pool import SearchPool
 from katacy.search.search import Search
 
 WORTHWHILE_GAIN = 1.05
@@ -112,7 +113,10 @@ def measure(
 ) -> Tally:
     """Search each position from an empty tree and cache, showing progress on a terminal."""
     limit_cores(evaluator.backend, settings)
-    search, tally = Search(evaluator), Tally(settings["numSearchThreads"] or usable_cores())
+    search, tally = (
+        Search(SearchPool(evaluator)),
+        Tally(settings["numSearchThreads"] or usable_cores()),
+    )
     if warm_up:
         search.run(positions[0], settings.updated({"maxVisits": _WARM_UP_VISITS}))
     for game in positions:

@@ -26,6 +26,7 @@ from katacy.game.vertex import MAX_SIDE, MIN_SIDE, Color, parse_color
 from katacy.play.bot import Bot
 from katacy.protocols.terminal.session import TerminalSession
 from katacy.search.limits import is_limited
+from katacy.search.pool import SearchPool
 
 _SECONDS = 1.0
 _log = logging.getLogger(__name__)
@@ -46,7 +47,7 @@ def run(arguments: list[str]) -> None:
     model = chosen_network(flags.model, settings)
     evaluator = Models.load(model, flags.human_model, quiet).evaluator
     game = as_configured(game, settings, evaluator.backend.info)
-    session = TerminalSession(game, user, Bot(evaluator), settings, record)
+    session = TerminalSession(game, user, Bot(SearchPool(evaluator)), settings, record)
     if isinstance(sys.stdin, io.TextIOWrapper):
         sys.stdin.reconfigure(errors="replace")
     if sys.stdin.isatty():

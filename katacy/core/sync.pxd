@@ -78,6 +78,7 @@ cdef extern from * namespace "katacy" nogil:
             changed.wait(held);
             held.release();
         }
+        void wake_one() { changed.notify_one(); }
         void wake_all() { changed.notify_all(); }
     };
 
@@ -101,6 +102,7 @@ cdef extern from * namespace "katacy" nogil:
         void lock()
         void unlock()
         void wait()
+        void wake_one()
         void wake_all()
 
     double steady_seconds()

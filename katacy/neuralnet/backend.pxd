@@ -30,6 +30,7 @@ cdef class Backend:
     cdef readonly object info
     cdef readonly str description
     cdef readonly int callers  # This many threads in `run` at once keep the device busy.
+    cdef readonly int gpus  # The devices that those threads share, or 0 if each uses its own core.
     cdef readonly bint has_leaf_precision  # Whether `Batch.leaves` changes anything.
 
     cdef int best_batch_size(self, int width, int height) noexcept nogil

@@ -8,10 +8,11 @@ from katacy.core.errors import KatacyError
 cdef class Backend:
     """Runs a network. This base class costs nothing and answers 0 to everything."""
 
-    def __init__(self, info, description="no network", callers=1):
+    def __init__(self, info, description="no network", callers=1, gpus=0):
         self.info = info
         self.description = description
         self.callers = callers
+        self.gpus = gpus
 
     cdef int best_batch_size(self, int width, int height) noexcept nogil:
         """The smallest batch per caller beyond which a larger one gains little."""

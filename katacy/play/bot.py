@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from katacy.core.settings import Settings
-from katacy.core.sync import Timer
 from katacy.game.game import Game
 from katacy.game.vertex import Color, Move, Vertex
-from katacy.neuralnet.evaluator import Evaluator
+from katacy.neuralnet.request import root_request
 from katacy.play import passing, resign, scoring
 from katacy.play.clock import Clock
 from katacy.play.timing import limits_on_clock
 from katacy.search.limits import Limits, is_limited
 from katacy.search.points import index_of, move_at
+from katacy.search.pool import SearchPool
 from katacy.search.results.analysis import Analysis
 from katacy.search.results.choice import choose_move, draw
 from katacy.search.results.human_policy import hesitation_s
@@ -61,9 +61,9 @@ class _Turn:
 class Bot:
     """Use `search` to stop or read what `think` and `ponder` start."""
 
-    def __init__(self, evaluator: Evaluator, timer: Timer | None = None) -> None:
-        self.search = Search(evaluator, timer)
-        self._scout = Search(evaluator, self.search.timer)  # Side questions spare the main tree.
+    def __init__(self, pool: SearchPool) -> None:
+        self.search = Search(pool)
+        self._scout = Search(pool)  # Side questions spare the main tree.
         self._turn: _Turn | None = None
         self._recent: dict[Color, dict[int, float]] = {color: {} for color in Color}
         self._advantage = dict.fromkeys(Color, 0.0)
@@ -182,7 +182,7 @@ class Bot:
         stones: list[Move] = []
         for _ in range(min(count, MAX_FREE_HANDICAP, game.width * game.height // 4)):
             board = Game(game.width, game.height, game.rules, stones=stones)
-            policy = self.search.evaluator.evaluate_root(board, settings)[0].policy
+            policy = root_request(self.search.evaluator, board, settings).run_here()[0].policy
             odds = np.nan_to_num(policy.astype(float) + 1e-30).ravel()
             stones.append(Move(Color.BLACK, move_at(board, draw(odds, 0.25, random))))
         return [stone.vertex for stone in stones]

@@ -12,6 +12,7 @@ from katacy.game.vertex import Color
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.review.findings import PositionSummary, Review
 from katacy.search.limits import Limits
+from katacy.search.pool import SearchPool
 from katacy.search.stream import search_each
 
 DEFAULT_SECONDS = 20
@@ -91,7 +92,7 @@ class _PositionSearcher:
     ) -> None:
         self._record, self._rules = record, rules
         self._budget, self._on_progress = budget, on_progress
-        self._evaluator, self._settings = evaluator, settings
+        self._pool, self._settings = SearchPool(evaluator), settings
         self.positions: dict[int, PositionSummary] = {}
         self._began_s = time.monotonic()
         self._visits_spent = 0
@@ -115,7 +116,7 @@ class _PositionSearcher:
     def search(self, turns: Collection[int], visits: int) -> None:
         """Search these positions from scratch, replacing any earlier results."""
         games = (game for turn, game in enumerate(self._record.games(self._rules)) if turn in turns)
-        with closing(search_each(self._evaluator, games, self._settings, Limits(visits))) as found:
+        with closing(search_each(self._pool, games, self._settings, Limits(visits))) as found:
             for turn, (game, result) in zip(sorted(turns), found, strict=True):
                 self.positions[turn] = PositionSummary.of(game, result)
                 self._visits_spent += visits
@@ -125,5 +126,5 @@ class _PositionSearcher:
         """Search the game's middle briefly, to measure the speed. Return the visits made."""
         game = self._record.game(self._record.move_count // 2, self._rules, prevent_cleanup=True)
         limits = Limits(seconds=min(self._seconds * _TRIAL_SHARE, _MAX_TRIAL_S))
-        ((_, found),) = search_each(self._evaluator, [game], self._settings, limits)
+        ((_, found),) = search_each(self._pool, [game], self._settings, limits)
         return found.root.visits

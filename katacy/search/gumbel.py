@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 
 from katacy.core.settings import Settings
 from katacy.game.game import Game
+from katacy.search.limits import Limits
 from katacy.search.points import Floats, index_of
 from katacy.search.results.node_info import NodeInfo
 from katacy.search.root.preparation import Root
 from katacy.search.search import Search
+from katacy.search.steps import Steps
 
 _VISIT_OFFSET = 50
 
@@ -31,10 +33,11 @@ class Halving:
 
 def halve(
     search: Search, game: Game, settings: Settings, visits: int, noise: NDArray[np.float64]
-) -> Halving:
+) -> Steps[Halving]:
     """Search from an empty tree for about `visits`. `noise` has a value for each move."""
     search.clear()
-    root = search.run_here(game, settings, 1)
+    yield search.start(game, settings, limits=Limits(1))
+    root = search.root
     legal = root.priors >= 0
     logits = np.where(legal, np.log(np.maximum(root.priors, 1e-30)), -np.inf)
     count = min(settings["gumbelMoves"], max(visits // 4, 2), int(legal.sum()))
@@ -42,7 +45,7 @@ def halve(
     each, left = 0, visits - 1
     for rounds in range(max(math.ceil(math.log2(count)), 1), 0, -1):
         more = max(left // (rounds * len(contenders)), 1) if count > 1 else 1
-        search.visit_each(contenders.tolist(), each, more)
+        yield search.visit_each(contenders.tolist(), each, more)
         each, left = each + more, left - more * len(contenders)
         node = search.node_info([], 1)
         assert node is not None

@@ -7,6 +7,8 @@ from katacy.core.settings import Settings
 from katacy.core.settings.schema import NO_COUNT_LIMIT
 
 _NAMES = ("maxVisits", "maxPlayouts", "maxTime")
+_ENDLESS_VISITS = 10**6
+_ENDLESS_S = 3600
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,11 @@ class Limits:
     """It also ends once no other move could reach this share of the best one's visits,"""
     min_seconds: float = 0.0
     """but not for that reason before this time."""
+
+    @property
+    def is_endless(self) -> bool:
+        """Whether someone means to stop the search by hand, as when it ponders."""
+        return min(self.visits, self.playouts) >= _ENDLESS_VISITS and self.seconds >= _ENDLESS_S
 
     @classmethod
     def of(cls, settings: Settings, *, pondering: bool = False) -> "Limits":

@@ -1,66 +1,58 @@
 """A search that runs in the background, and keeps its tree from one position to the next."""
 
-import atexit
+import math
 import secrets
 import threading
-import time
-import weakref
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
+from concurrent.futures import Future
 
 import numpy as np
 from numpy.typing import NDArray
 
-from katacy.core.errors import KatacyError
-from katacy.core.machine import usable_cores
 from katacy.core.random import Generator
 from katacy.core.settings import Settings
-from katacy.core.sync import Timer
 from katacy.game.game import Game
 from katacy.game.vertex import Color, Vertex
 from katacy.neuralnet.evaluator import Evaluator
+from katacy.neuralnet.request import root_request
 from katacy.search.graph.tree import Tree
 from katacy.search.limits import Limits
 from katacy.search.playout.context import SearchContext
+from katacy.search.pool import SearchPool
 from katacy.search.results.analysis import Analysis
 from katacy.search.results.node_info import NodeInfo
 from katacy.search.results.report import Reporter
 from katacy.search.results.snapshot import read_node
 from katacy.search.reuse import ReuseKey
 from katacy.search.root.preparation import Restriction, Root, avoided_depths, prepare_root
-from katacy.search.stopper import SearchStopper
-from katacy.search.worker import Worker
+from katacy.search.steps import Steps, running_future, start_steps, wait_for
+from katacy.search.task import PoolTask
 
 __all__ = ["Restriction", "Search"]
 
-Job = Callable[[], None]
-
-_WAIT_SLICE_S = 0.1  # On Windows, Ctrl-C does not interrupt a wait.
-_SEARCHES: "weakref.WeakSet[Search]" = weakref.WeakSet()
-
 
 class Search:
-    """Any number of searches may share an evaluator, and with it batches, cache and memory.
+    """The handle of one tree in a pool. It has no thread, so any number of them may be open.
 
     One thread at a time may `start`, `run` or `clear`. Any thread may call the rest.
     """
 
-    def __init__(self, evaluator: Evaluator, timer: Timer | None = None) -> None:
-        self.evaluator = evaluator
-        self.timer = timer or Timer()
+    def __init__(self, pool: SearchPool) -> None:
+        self.pool = pool
+        self.timer = pool.timer
         self.root_seconds = 0.0
         """How long the last root took to evaluate: the least that a search can take."""
-        self._tree = Tree(evaluator.arena)
-        self._cores = usable_cores()  # It reads files, which is too slow for every search.
-        self._workers: list[Worker] = []
-        self._premises: ReuseKey | None = None
-        self._pace = SearchStopper(self.timer)
-        self._ended = threading.Event()
-        self._ended.set()
-        self._error: Exception | None = None
+        self._tree = Tree(pool.evaluator.arena)
+        self._reuse_key: ReuseKey | None = None
+        self._task = PoolTask()
+        self._ended: Future[None] = running_future()
+        self._ended.set_result(None)
         self._reading = threading.Lock()  # Guards `_reporter`, and the root while there is one.
         self._reporter: Reporter | None = None
-        _SEARCHES.add(self)
+
+    @property
+    def evaluator(self) -> Evaluator:
+        return self.pool.evaluator
 
     def start(
         self,
@@ -72,43 +64,42 @@ class Search:
         endless: bool = False,
         limits: Limits | None = None,
         started_s: float | None = None,
-        on_end: Job | None = None,
-    ) -> None:
+        priority: int = 0,
+    ) -> Future[None]:
         """Stop any running search, and begin one for the player to move in a copy of `game`.
 
         It obeys `limits` if given, or else the settings' limits unless it is `endless`. Time counts
-        from `started_s` on `timer`, by default now. Maps of ownership need `ownership`. The
-        search's thread calls `on_end` once `wait` would no longer block.
+        from `started_s` on `timer`, by default now. Maps of ownership need `ownership`. It makes
+        no playouts while the pool has a search with an end and a higher `priority`.
+
+        The future is done when the search has ended, and holds the KatacyError of a fault.
         """
         started_s = self.timer.now() if started_s is None else started_s
         limits = limits or (Limits() if endless else Limits.of(settings))
         avoid_until = avoided_depths(game, restrictions)
         if settings["playoutDoublingAdvantage"] and not settings["playoutDoublingAdvantagePla"]:
             settings = settings.updated({"playoutDoublingAdvantagePla": game.player.name})
-        premises = ReuseKey(game.copy(), settings, tuple(restrictions), ownership)
+        key = ReuseKey(game.copy(), settings, tuple(restrictions), ownership)
         self._retire()
-        job = partial(self._search, premises, avoid_until, limits, started_s)
-        self._pace = SearchStopper(self.timer)
-        self._ended = threading.Event()
-        self._launch(job, self._ended, on_end)
+        self._task = PoolTask()
+        self._ended = start_steps(self._search(key, avoid_until, limits, started_s, priority))
+        return self._ended
 
     def wait(self, timeout_s: float | None = None) -> bool:
         """Return whether the search has ended in that time. Raises KatacyError after a fault."""
         ended = self._ended
-        deadline = time.monotonic() + (np.inf if timeout_s is None else timeout_s)
-        while not ended.wait(max(min(deadline - time.monotonic(), _WAIT_SLICE_S), 0)):
-            if time.monotonic() >= deadline:
-                return False
-        if self._error:
-            raise self._error
+        if not wait_for(ended, math.inf if timeout_s is None else timeout_s):
+            return False
+        ended.result()
         return True
 
     def stop(self, *, wait: bool = True) -> None:
         """End the search, which takes until its evaluations are back. The root always gets one."""
-        pace, ended = self._pace, self._ended
-        pace.stop()
-        if wait:
-            ended.wait()
+        task, ended = self._task, self._ended
+        if not ended.done():
+            self.pool.stop(task)
+            if wait:
+                wait_for(ended)
 
     def run(
         self,
@@ -129,22 +120,34 @@ class Search:
         assert analysis is not None
         return analysis
 
-    def run_here(self, game: Game, settings: Settings, visits: int) -> Root:
-        """Search on the caller's thread, for one that plays many short games. See `node_info`."""
-        self._retire()
-        self._pace = SearchStopper(self.timer)
-        premises = ReuseKey(game.copy(), settings, (), False)
-        self._do_here(partial(self._search, premises, {}, Limits(visits), 0))
+    def visit_each(self, moves: Sequence[int], visits: int, more: int) -> Future[None]:
+        """After a search has ended, add `more` visits to each of these root moves.
+
+        They are in policy order, and all have `visits` now.
+        """
+        assert self._reporter is not None and self._ended.done()
+        context, now_s = self._reporter.context, self.timer.now()
+        context.demand(moves, visits + more)
+        self._task = PoolTask()
+        self._task.set_search(
+            context,
+            Limits(playouts=more * len(moves)),
+            playouts=0,
+            started_s=now_s,
+            now_s=now_s,
+            leaf_s=0,
+            threads=1,
+            priority=0,
+            seed=0,
+        )
+        self._ended = self.pool.submit(self._task)
+        return self._ended
+
+    @property
+    def root(self) -> Root:
+        """The root's evaluation and priors, once a search has ended."""
         assert self._reporter is not None
         return self._reporter.root
-
-    def visit_each(self, moves: Sequence[int], visits: int, more: int) -> None:
-        """After `run_here`, add `more` visits to each of these moves, which all have `visits`."""
-        assert self._reporter is not None
-        plan, self._pace = self._reporter.context, SearchStopper(self.timer)
-        plan.demand(moves, visits + more)
-        self._pace.begin(Limits(playouts=more * len(moves)), 0, 0, 0, 1)
-        self._do_here(partial(self._workers[0].run, plan, self._pace, 0, 0, False))
 
     def analysis(
         self,
@@ -179,7 +182,7 @@ class Search:
     def clear(self) -> None:
         """Stop, and forget the tree."""
         self._retire()
-        self._premises = None
+        self._reuse_key = None
         self._tree.clear()
 
     @property
@@ -203,95 +206,63 @@ class Search:
         return self._tree.prunings
 
     def _retire(self) -> None:
+        """Stop the search and drop its results. After a fault its tree must not be reused."""
         self.stop()
         with self._reading:
             self._reporter = None
-        if self._error:
-            self._premises = self._error = None
-
-    def _do_here(self, job: Job) -> None:
-        """A fault on any thread is raised, and recorded so that the next search starts afresh."""
-        self._guard(job, self._ended, None)
-        self.wait()
-
-    def _launch(self, job: Job, ended: threading.Event, on_end: Job | None = None) -> None:
-        try:
-            threading.Thread(target=self._guard, args=(job, ended, on_end), daemon=True).start()
-        except RuntimeError:
-            ended.set()
-            raise KatacyError("cannot start a thread: set a lower numSearchThreads") from None
-
-    def _guard(self, job: Job, ended: threading.Event, on_end: Job | None) -> None:
-        """Any exception ends the search, and `wait` raises it."""
-        try:
-            job()
-        except Exception as error:
-            self._error = error
-            self._pace.stop()
-        finally:
-            ended.set()
-            if on_end:
-                on_end()
+        if self._ended.exception():
+            self._reuse_key = None
+            self._ended = running_future()
+            self._ended.set_result(None)
 
     def _search(
         self,
-        premises: ReuseKey,
+        key: ReuseKey,
         avoid_until: dict[Color, NDArray[np.int64]],
         limits: Limits,
         started_s: float,
-    ) -> None:
-        game, settings, tree = premises.game, premises.settings, self._tree
-        moves = self._premises.moves_to(premises) if self._premises else None
-        self._premises = premises
+        priority: int,
+    ) -> Steps[None]:
+        game, settings, tree, task = key.game, key.settings, self._tree, self._task
+
+        # 1. Keep the part of the last tree that still applies.
+        moves = self._reuse_key.moves_to(key) if self._reuse_key else None
+        self._reuse_key = key
         if moves is None:
             tree.clear()
         else:
             tree.advance(game, moves)
-        is_new = tree.visits == 0
-        random = position_generator(game, settings, "search")
-        before_s = self.timer.now()
-        root = prepare_root(self.evaluator, game, settings, avoid_until, random)
-        self.root_seconds = self.timer.now() - before_s
-        leaf_s = self.root_seconds / settings["rootNumSymmetriesToSample"]
-        plan = SearchContext(
-            tree, self.evaluator, game, settings, root, ownership=premises.ownership
-        )
-        with self._reading:
-            self._reporter = Reporter(plan, root, settings, tree.visits - is_new)
-        threads = min(settings["numSearchThreads"] or self._cores, self._cores)
-        self._workers += [Worker() for _ in range(threads - len(self._workers))]
-        self._pace.begin(limits, started_s, tree.visits, is_new, threads)
-        batches = settings["numSearchThreads"] != 1
-        self._run_together(
-            [
-                partial(worker.run, plan, self._pace, random.below(2**31), leaf_s, batches)
-                for worker in self._workers[:threads]
-            ]
-        )
+        root_playouts = 1 if tree.visits == 0 else 0
 
-    def _run_together(self, jobs: list[Job]) -> None:
-        ends = []
-        try:
-            for job in jobs[1:]:
-                ends.append(threading.Event())
-                self._launch(job, ends[-1])
-            jobs[0]()
-        except Exception:
-            self._pace.stop()
-            raise
-        finally:
-            for ended in ends:
-                ended.wait()
+        # 2. Evaluate the root, and shape its priors.
+        before_s = self.timer.now()
+        evaluations = yield self.pool.evaluate(root_request(self.evaluator, game, settings))
+        human_evaluations = []
+        if human := self.evaluator.human_for(settings):
+            human_evaluations = yield self.pool.evaluate(root_request(human, game, settings))
+        random = position_generator(game, settings, "search")
+        root = prepare_root(game, settings, evaluations, human_evaluations, avoid_until, random)
+        self.root_seconds = self.timer.now() - before_s
+        context = SearchContext(tree, self.evaluator, game, settings, root, ownership=key.ownership)
+        with self._reading:
+            self._reporter = Reporter(context, root, settings, tree.visits - root_playouts)
+
+        # 3. Let the pool's workers make playouts until a limit is met.
+        task.set_search(
+            context,
+            limits,
+            playouts=root_playouts,
+            started_s=started_s,
+            now_s=self.timer.now(),
+            leaf_s=self.root_seconds / settings["rootNumSymmetriesToSample"],
+            threads=settings["numSearchThreads"],
+            priority=priority,
+            seed=random.below(2**31),
+        )
+        yield self.pool.submit(task)
 
 
 def position_generator(game: Game, settings: Settings, purpose: str) -> Generator:
     """Random numbers that, with `searchRandSeed`, depend only on it and the position."""
     seed = settings["searchRandSeed"] or secrets.token_hex()
     return Generator(f"{seed} {purpose} {len(game.moves)} {game.situation_hash()}")
-
-
-@atexit.register
-def _stop_all() -> None:
-    """No thread may be inside a backend while the interpreter takes it apart."""
-    for search in list(_SEARCHES):
-        search.stop()

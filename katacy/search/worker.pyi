@@ -1,10 +1,8 @@
 from typing import final
 
-from katacy.search.playout.context import SearchContext
-from katacy.search.stopper import SearchStopper
+from katacy.search.task_queue import TaskQueue
 
 @final
 class Worker:
-    def run(
-        self, plan: SearchContext, pace: SearchStopper, seed: int, leaf_s: float, batches: bool
-    ) -> None: ...
+    def __init__(self, queue: TaskQueue) -> None: ...
+    def run(self) -> None: ...

@@ -12,6 +12,7 @@ from katacy.game.game import Game
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.features import Encoder
 from katacy.search.points import Floats
+from katacy.search.pool import SearchPool
 from katacy.search.search import Search
 from katacy.selfplay import targets
 from katacy.selfplay.komi import even_komi
@@ -112,7 +113,7 @@ class SelfPlayer:
     def _searcher(self) -> Search:
         evaluator = self._current()
         if self._search is None or self._search.evaluator is not evaluator:
-            self._search = Search(evaluator)
+            self._search = Search(SearchPool(evaluator))
         return self._search
 
 

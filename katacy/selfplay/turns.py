@@ -12,12 +12,14 @@ from katacy.game.game import Game
 from katacy.game.vertex import Vertex
 from katacy.neuralnet.evaluation import Evaluation
 from katacy.search.gumbel import halve
+from katacy.search.limits import Limits
 from katacy.search.points import Floats, index_of, move_at, policy_of
 from katacy.search.results.analysis import Values
 from katacy.search.results.choice import draw, earned_weights, selection_values
 from katacy.search.results.node_info import NodeInfo
 from katacy.search.root.preparation import Root, fade_early
 from katacy.search.search import Search
+from katacy.search.steps import run_steps
 from katacy.selfplay.targets import seen_by
 
 DEFAULTS = {
@@ -112,14 +114,16 @@ class Mover:
         temperature = fade_early(game, settings, early, late)
         if settings["useGumbel"]:
             noise = random.gumbel(size=game.width * game.height + 1)
-            found = halve(
-                search, game, self._quiet, visits, noise * (temperature if is_cheap else 1)
+            found = run_steps(
+                halve(search, game, self._quiet, visits, noise * (temperature if is_cheap else 1))
             )
             raw = self._raw(search, found.root)
             return _turn(found.root, raw, found.node, found.winner, weight, found.policy)
         if not is_cheap:
             search.clear()  # Inherited visits would drown the noise.
-        root = search.run_here(game, self._quiet if is_cheap else settings, max(visits, 2))
+        search.start(game, self._quiet if is_cheap else settings, limits=Limits(max(visits, 2)))
+        search.wait()
+        root = search.root
         node = search.node_info([], 1)
         assert node is not None
         earned = earned_weights(node, root, settings)  # This takes the forced playouts back out.

@@ -13,6 +13,8 @@ from katacy.neuralnet.backends.load import load_backend
 from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.features import Encoder
+from katacy.neuralnet.request import root_request
+from katacy.search.pool import SearchPool
 from katacy.search.search import Search
 
 
@@ -79,9 +81,9 @@ def test_a_symmetry_gives_the_turned_answer_for_the_turned_position(tmp_path):
     assert turned.white_win != evaluator.evaluate(game, SEEDED).white_win
 
 
-def test_many_positions_of_mixed_sizes_share_batches_and_keep_their_order():
+def test_many_positions_share_batches_and_keep_their_order():
     evaluator = synthetic_evaluator()
-    games = [play(empty_game(side), f"A{row}") for row in (1, 2, 3, 4) for side in (5, 9)]
+    games = [play(empty_game(), f"A{row}") for row in range(1, 9)]
     together = evaluator.evaluate_many(games, SEEDED)
     assert (evaluator.evaluations, evaluator.batches) == (8, 2)
     for game, evaluation in zip(games, together, strict=True):
@@ -92,20 +94,21 @@ def test_searches_that_share_an_evaluator_get_their_own_answers():
     evaluator = synthetic_evaluator(callers=1)
     games = [play(empty_game(side), move) for side in (7, 9) for move in ("A1", "C4", "E5")]
     settings = seeded(ignoreAllHistory=True)  # Or a cached answer could be another order's.
-    with ThreadPoolExecutor(len(games)) as pool:
-        results = list(pool.map(lambda game: Search(evaluator).run(game, settings), games))
+    pool = SearchPool(evaluator)
+    with ThreadPoolExecutor(len(games)) as threads:
+        results = list(threads.map(lambda game: Search(pool).run(game, settings), games))
     for game, result in zip(games, results, strict=True):
         assert result.root == synthetic_search().run(game, settings).root
 
 
 def test_the_cache_spares_the_network_until_it_is_cleared():
     evaluator = synthetic_evaluator()
-    first = Search(evaluator).run(empty_game(), SEEDED)
+    first = Search(SearchPool(evaluator)).run(empty_game(), SEEDED)
     cold = evaluator.evaluations
-    assert Search(evaluator).run(empty_game(), SEEDED).moves == first.moves
+    assert Search(SearchPool(evaluator)).run(empty_game(), SEEDED).moves == first.moves
     assert evaluator.evaluations == cold + 1  # The root is always evaluated.
     evaluator.clear_cache()
-    Search(evaluator).run(empty_game(), SEEDED)
+    Search(SearchPool(evaluator)).run(empty_game(), SEEDED)
     assert evaluator.evaluations == 2 * cold + 1
 
 
@@ -122,7 +125,7 @@ def test_a_cache_that_is_off_or_overflowing_changes_no_result(power):
 
 def test_the_cap_on_passing_yields_when_no_other_move_is_legal():
     game = play(empty_game(2), "A1 pass B2")  # White has no move but the pass.
-    evaluation = synthetic_evaluator().evaluate_root(game, SEEDED)[0]
+    evaluation = root_request(synthetic_evaluator(), game, SEEDED).run_here()[0]
     assert not game.is_legal(at(game, "A2"))
     assert evaluation.pass_policy == 1
 
@@ -138,7 +141,9 @@ def test_a_human_style_network_needs_a_profile_and_heeds_it(tmp_path):
     with pytest.raises(KatacyError, match="humanSLProfile"):
         evaluator.evaluate(empty_game(), SEEDED)
     weak, strong = (
-        Search(evaluator).run(empty_game(), seeded(humanSLProfile=name, maxVisits=2)).moves[0]
+        Search(SearchPool(evaluator))
+        .run(empty_game(), seeded(humanSLProfile=name, maxVisits=2))
+        .moves[0]
         for name in ("rank_20k", "rank_9d")
     )
     assert weak.values != strong.values

@@ -24,6 +24,7 @@ from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.backends.probes import difference, probe_inputs
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.info import NetworkInfo
+from katacy.search.pool import SearchPool
 from katacy.search.search import Search
 
 EXACT = BackendOptions("cpu", cpu_precision="fp32")
@@ -77,7 +78,7 @@ def test_threads_with_all_sorts_of_batch_get_their_own_answers(place, half, tole
 @pytest.mark.parametrize("place", PLACES)
 def test_a_search_runs_in_batches(place, model):
     evaluator = Evaluator(load_backend(model, on_device(place)), SEARCH)
-    assert Search(evaluator).run(Game(9), SEARCH).root.visits == 200
+    assert Search(SearchPool(evaluator)).run(Game(9), SEARCH).root.visits == 200
     assert evaluator.batches < evaluator.evaluations
 
 
@@ -182,7 +183,7 @@ def test_a_fault_during_a_search_ends_in_an_error(model, install, monkeypatch, h
     install(cuda=[device := FakeGpu(model)])
     load_backend(model)  # Its check has all the time that it needs.
     monkeypatch.setattr(loading, "GPU_PATIENCE_S", 1.0 if hangs else 600)
-    search, release = Search(Evaluator(load_backend(model), SEARCH)), threading.Event()
+    search, release = Search(SearchPool(Evaluator(load_backend(model), SEARCH))), threading.Event()
     fail = (lambda outputs: (release.wait(), outputs)[1]) if hangs else crash
     device.mischief = lambda outputs: outputs if device.batches < 9 else fail(outputs)
     cause = "no answer in 1 seconds" if hangs else "illegal memory access"
@@ -224,8 +225,8 @@ def test_servers_end_before_python_does(model):
 
 def test_a_backend_that_is_collected_with_a_cycle_closes_its_desk():
     backend = DeviceBackend(NetworkInfo("test", 15), "no device", 1, lambda width, height: 1)
-    desk, cycle = backend.desk, [backend]
+    queue, cycle = backend.queue, [backend]
     cycle.append(cycle)
     del backend, cycle
     gc.collect()
-    assert desk.fault is not None
+    assert queue.fault is not None

@@ -23,6 +23,8 @@ from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.format.reader import read_network
 from katacy.neuralnet.format.writer import encode_network
 from katacy.neuralnet.program.lowering import lower
+from katacy.neuralnet.request import root_request
+from katacy.search.pool import SearchPool
 from katacy.search.search import Search
 from katacy.trainer.architectures import new_network
 
@@ -72,21 +74,21 @@ def test_other_precisions_treat_leaves_like_roots(precision):
 
 def test_a_leaf_that_becomes_the_root_is_evaluated_again_precisely():
     settings, game = seeded(nnRandomize=False, maxVisits=20), position()
-    used, fresh = (Search(Evaluator(backend_in("int8"), settings)) for _ in range(2))
+    used, fresh = (Search(SearchPool(Evaluator(backend_in("int8"), settings))) for _ in range(2))
     game.play(game.player, used.run(game, settings).moves[0].move)
     np.testing.assert_array_equal(used.run(game, settings).policy, fresh.run(game, settings).policy)
     root, leaf = (
         fresh.evaluator.evaluate_many([game], settings, as_leaves=leaves)[0]
         for leaves in (False, True)
     )
-    assert fresh.evaluator.evaluate_root(game, settings)[0].white_lead == root.white_lead
+    assert root_request(fresh.evaluator, game, settings).run_here()[0].white_lead == root.white_lead
     assert root.white_lead != leaf.white_lead
 
 
 def test_a_search_gets_its_leaves_in_int8():
     settings, game = seeded(nnRandomize=False, maxVisits=2), position()
     evaluator = Evaluator(backend_in("int8"), settings)
-    best = Search(evaluator).run(game, settings).moves[0]
+    best = Search(SearchPool(evaluator)).run(game, settings).moves[0]
     game.play(game.player, best.move)
     root, leaf = (
         evaluator.evaluate_many([game], settings, as_leaves=leaves)[0] for leaves in (False, True)

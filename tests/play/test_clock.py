@@ -9,6 +9,7 @@ from katacy.play.bot import Bot
 from katacy.play.clock import Clock
 from katacy.play.timing import limits_on_clock
 from katacy.search.limits import Limits
+from katacy.search.pool import SearchPool
 from katacy.search.search import Restriction
 
 CLOCKS = {
@@ -23,7 +24,9 @@ CLOCKS = {
 
 def timed_bot(seconds):
     timer = Timer(simulated=True)
-    return Bot(synthetic_evaluator(callers=1, timer=timer, seconds=seconds), timer), timer
+    return Bot(
+        SearchPool(synthetic_evaluator(callers=1, timer=timer, seconds=seconds), timer)
+    ), timer
 
 
 def time_of_move(game, seconds, clock=None, **changes):

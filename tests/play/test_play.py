@@ -21,6 +21,7 @@ from katacy.game.game import Game
 from katacy.game.vertex import Color, Move
 from katacy.play.bot import Bot
 from katacy.play.clock import Clock
+from katacy.search.pool import SearchPool
 
 SEKI = """
     . . . . X O . . .
@@ -148,7 +149,7 @@ def test_no_side_search_begins_after_the_deadline():
     game = game_from(DEAD_STONE, "chinese", "pass", 6.5, first_player=Color.WHITE)
     counts = []
     for seconds in (10, 0):
-        bot = Bot(real_bot().search.evaluator, Timer(simulated=True))
+        bot = Bot(SearchPool(real_bot().search.evaluator, Timer(simulated=True)))
         clock = Clock.byo_yomi(0, 10, 1).with_time_left(seconds, 1)
         bot.choose_move(game, seeded(maxVisits=1), clock=clock)
         counts.append(bot.search.evaluator.evaluations)
@@ -178,7 +179,7 @@ def test_free_handicap_gives_fewer_stones_on_a_small_board():
 
 
 def test_pondering_with_an_advantage_serves_the_next_move():
-    bot, game = Bot(synthetic_evaluator()), empty_game()
+    bot, game = Bot(SearchPool(synthetic_evaluator())), empty_game()
     settings = seeded(maxVisits=4, maxVisitsPondering=50, playoutDoublingAdvantage=1)
     game.play(game.player, bot.choose_move(game, settings).move)
     game.play(game.player, game.legal_moves()[0])

@@ -7,6 +7,7 @@ from katacy.game.rules import parse_rules
 from katacy.game.vertex import Color, Move
 from katacy.play.bot import Bot
 from katacy.play.resign import dynamic_advantage, effort, should_resign
+from katacy.search.pool import SearchPool
 
 RESIGNING = seeded(allowResignation=True)
 LOST = [-0.95] * 3
@@ -47,7 +48,10 @@ def test_effort_falls_after_passes_and_in_a_won_game():
     games = [play(empty_game(), moves) for moves in ("A1 A2", "A1 pass", "A1 pass A2 pass")]
     assert [effort(game, settings, []) for game in games] == [1, 0.5, 0.25]
     assert effort(games[0], settings, [1, 0.95, 1]) == pytest.approx(0.7)
-    assert Bot(synthetic_evaluator()).choose_move(games[2], settings).analysis.root.visits == 50
+    assert (
+        Bot(SearchPool(synthetic_evaluator())).choose_move(games[2], settings).analysis.root.visits
+        == 50
+    )
 
 
 def test_the_advantage_starts_at_its_cap_and_follows_the_win_rate():
@@ -60,7 +64,7 @@ def test_the_advantage_starts_at_its_cap_and_follows_the_win_rate():
 
 
 def test_a_set_advantage_replaces_the_dynamic_one():
-    bot, game = Bot(synthetic_evaluator()), handicap_game(3)
+    bot, game = Bot(SearchPool(synthetic_evaluator())), handicap_game(3)
     assert bot.choose_move(game, seeded()).playout_doubling_advantage == 1.375
     fixed = seeded(playoutDoublingAdvantage=1, playoutDoublingAdvantagePla="BLACK")
     assert bot.choose_move(game, fixed).playout_doubling_advantage == -1
@@ -68,7 +72,7 @@ def test_a_set_advantage_replaces_the_dynamic_one():
 
 @pytest.mark.parametrize("advantage", [0, 1])
 def test_pondering_feeds_the_next_search(advantage):
-    game, bot = empty_game(), Bot(synthetic_evaluator())
+    game, bot = empty_game(), Bot(SearchPool(synthetic_evaluator()))
     settings = seeded(maxVisitsPondering=300, playoutDoublingAdvantage=advantage)
     game.play(game.player, bot.choose_move(game, settings).move)
     bot.ponder(game, settings)

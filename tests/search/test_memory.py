@@ -5,6 +5,7 @@ import pytest
 from searching import empty_game, seeded, synthetic_evaluator, synthetic_search, visits_by_move
 
 from katacy.search.limits import Limits
+from katacy.search.pool import SearchPool
 from katacy.search.search import Search
 
 TIGHT = seeded(maxMemoryMB=8, maxVisits=None, maxPlayouts=2000, numSearchThreads=2)
@@ -36,7 +37,7 @@ def test_searches_share_the_budget_and_can_be_read_while_pruned():
     evaluator = synthetic_evaluator(TIGHT)
 
     def watch(side):
-        search, peak = Search(evaluator), 0
+        search, peak = Search(SearchPool(evaluator)), 0
         search.start(empty_game(side), TIGHT, endless=True, ownership=True)
         while search.visits < 6000:
             search.analysis(ownership=True, moves_ownership=True, max_moves=2)
@@ -66,7 +67,7 @@ def test_a_huge_tree_is_freed_bit_by_bit_and_to_the_last_byte():
 def test_a_tree_that_was_cleared_while_pruning_can_be_pruned_again():
     settings = seeded(maxMemoryMB=16)
     evaluator = synthetic_evaluator(settings)
-    idle, search = Search(evaluator), Search(evaluator)
+    idle, search = Search(SearchPool(evaluator)), Search(SearchPool(evaluator))
     while evaluator.arena.used_bytes < 0.76 * evaluator.arena.limit:
         idle.run(empty_game(19), settings, limits=Limits(playouts=100))
     for side in (13, 9):

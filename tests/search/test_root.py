@@ -8,8 +8,10 @@ from searching import SEEDED, empty_game, names, seeded, synthetic_evaluator, sy
 from katacy.core.errors import KatacyError
 from katacy.core.random import Generator
 from katacy.game.vertex import Color
+from katacy.neuralnet.request import root_request
 from katacy.play.bot import Bot
 from katacy.search.points import index_of, move_at
+from katacy.search.pool import SearchPool
 from katacy.search.results.choice import draw
 from katacy.search.root.anti_mirror import is_mirroring
 from katacy.search.root.endgame import ending_bonus, useless_moves
@@ -18,7 +20,9 @@ from katacy.search.search import Restriction
 
 
 def root_of(game, **changes):
-    return prepare_root(synthetic_evaluator(), game, seeded(**changes), {}, Generator("root"))
+    settings = seeded(**changes)
+    evaluations = root_request(synthetic_evaluator(), game, settings).run_here()
+    return prepare_root(game, settings, evaluations, [], {}, Generator("root"))
 
 
 @pytest.mark.parametrize(
@@ -67,7 +71,9 @@ def test_avoided_and_allowed_moves_hold_until_their_depth():
 
 def test_with_every_move_avoided_the_search_ends_and_the_bot_passes():
     nothing = [Restriction(Color.BLACK, (), 1, allow=True)]
-    decision = Bot(synthetic_evaluator()).choose_move(empty_game(), SEEDED, restrictions=nothing)
+    decision = Bot(SearchPool(synthetic_evaluator())).choose_move(
+        empty_game(), SEEDED, restrictions=nothing
+    )
     assert (decision.move, decision.analysis.moves) == (None, ())
 
 

@@ -22,6 +22,7 @@ from katacy.game.game import Game
 from katacy.game.rules import NAMED_RULES
 from katacy.game.vertex import Color
 from katacy.search.limits import Limits
+from katacy.search.pool import SearchPool
 from katacy.search.results.choice import draw
 from katacy.search.search import Restriction
 from katacy.search.stream import search_each
@@ -201,17 +202,11 @@ def test_ownership_is_the_weighted_mean_over_the_tree():
     np.testing.assert_allclose(analysis.ownership_stdev, stdev, atol=0.004)
 
 
-def test_a_fault_on_the_callers_thread_discards_the_tree_too():
-    search = synthetic_search(healthy=50)
-    for _ in range(2):
-        with pytest.raises(KatacyError, match="NaN"):
-            search.run_here(empty_game(), SEEDED, 200)
-    assert search.node_count == 0
-
-
 def test_a_stream_of_searches_counts_a_variation_from_its_second_move():
     settings = seeded(analysisPVLen=1)
-    ((_, analysis),) = search_each(synthetic_evaluator(), [empty_game()], settings, Limits(200))
+    ((_, analysis),) = search_each(
+        SearchPool(synthetic_evaluator()), [empty_game()], settings, Limits(200)
+    )
     assert max(len(move.pv) for move in analysis.moves) == 2
 
 

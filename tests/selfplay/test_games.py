@@ -18,7 +18,9 @@ from katacy.neuralnet.backends.load import load_backend
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.search.gumbel import halve
 from katacy.search.points import index_of, policy_of
+from katacy.search.pool import SearchPool
 from katacy.search.search import Search
+from katacy.search.steps import run_steps
 from katacy.selfplay.game import SelfPlayer
 from katacy.selfplay.komi import even_komi
 from katacy.selfplay.openings import Openings
@@ -114,7 +116,7 @@ def test_temperature_spares_the_moves_above_its_threshold(evaluator):
         broad = {"maxVisits": 100, "cpuctExploration": 10, "nnPolicyTemperature": 5}
         settings = SEEDED.updated(cold | broad | {"chosenMoveTemperatureOnlyBelowProb": below})
         mover, random = Mover(settings), np.random.default_rng(0)
-        turns = [mover.turn(Search(evaluator), Game(5), [], random) for _ in range(20)]
+        turns = [mover.turn(Search(SearchPool(evaluator)), Game(5), [], random) for _ in range(20)]
         return {turn.move for turn in turns}
 
     assert len(moves(1)) == 1 < len(moves(0.01))
@@ -122,7 +124,7 @@ def test_temperature_spares_the_moves_above_its_threshold(evaluator):
 
 def test_a_decided_game_is_finished_cheaply(evaluator):
     mover = Mover(Settings({"maxVisits": 40, "reducedVisitsMin": 4, "cheapSearchProb": 0}))
-    search, random = Search(evaluator), np.random.default_rng(0)
+    search, random = Search(SearchPool(evaluator)), np.random.default_rng(0)
     first = mover.turn(search, Game(5), [], random)
 
     def after(*wins):
@@ -138,7 +140,7 @@ def test_a_decided_game_is_finished_cheaply(evaluator):
 def test_forced_playouts_are_pruned_from_the_policy_target():
     evaluator = Evaluator(load_backend(STARTER), SEEDED)
     mover = Mover(SEEDED.updated({"maxVisits": 200, "cheapSearchProb": 0}))
-    found = mover.turn(Search(evaluator), Game(9), [], np.random.default_rng(0))
+    found = mover.turn(Search(SearchPool(evaluator)), Game(9), [], np.random.default_rng(0))
     visited = found.move_values[2] > 0
     assert np.count_nonzero(found.policy) < visited.sum() and not found.policy[~visited].any()
 
@@ -146,7 +148,7 @@ def test_forced_playouts_are_pruned_from_the_policy_target():
 def test_halving_spends_its_visits_on_ever_fewer_moves(evaluator):
     settings = SEEDED.with_defaults(DEFAULTS).updated({"gumbelMoves": 8, "useGraphSearch": False})
     noise = np.random.default_rng(0).gumbel(size=50)
-    found = halve(Search(evaluator), Game(7), settings, 49, noise)
+    found = run_steps(halve(Search(SearchPool(evaluator)), Game(7), settings, 49, noise))
     visits = {index_of(Game(7), one.move): one.visits for one in found.node.edges}
     assert sorted(visits.values()) == [2] * 4 + [6] * 2 + [14] * 2 and visits[found.winner] == 14
     assert set(visits) == set(np.argsort(-(np.log(found.root.priors) + noise))[:8].tolist())

@@ -13,6 +13,7 @@ from katacy.neuralnet.evaluator import Evaluator
 from katacy.play.bot import Bot
 from katacy.play.match.gtp_client import EngineFault, GtpClient
 from katacy.play.match.plan import Entrant, Plan
+from katacy.search.pool import SearchPool
 
 Choice = Vertex | Literal["resign"]
 _START_TIMEOUT_S = 600
@@ -40,7 +41,7 @@ class SearchPlayer:
 
     def __init__(self, entrant: Entrant, plan: Plan, evaluator: Evaluator) -> None:
         self._settings = entrant.settings
-        self._bot = Bot(evaluator)
+        self._bot = Bot(SearchPool(evaluator))
         self._size, self._network = (plan.side, plan.side), evaluator.backend.info
         self._game = new_game(self._size, plan.rules, self._settings, self._network)
 

@@ -15,6 +15,7 @@ from katacy.play.bot import Bot
 from katacy.play.match.gtp_client import EngineFault
 from katacy.play.match.plan import Plan
 from katacy.play.match.players import Player
+from katacy.search.pool import SearchPool
 
 SETTINGS = Settings({"maxVisits": 100, "numSearchThreads": 1})
 """For the referee's own searches."""
@@ -35,7 +36,7 @@ class Referee:
 
     def __init__(self, plan: Plan, evaluator: Evaluator | None) -> None:
         self._plan, self._evaluator = plan, evaluator
-        self._bot = Bot(evaluator) if evaluator else None
+        self._bot = Bot(SearchPool(evaluator)) if evaluator else None
         self.game = empty_game(plan, plan.rules, evaluator)
         self.thinking_s: dict[Color, list[float]] = {}
         """The time of each move that a player chose in the last game."""

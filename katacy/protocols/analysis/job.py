@@ -64,8 +64,7 @@ class Job:
             restrictions=query.restrictions,
             ownership=any("Ownership" in extra for extra in query.extras),
             limits=self.limits,
-            on_end=on_end,
-        )
+        ).add_done_callback(lambda _: on_end())
 
     def pause(self) -> None:
         """The search ends a little later."""

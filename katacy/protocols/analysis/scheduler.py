@@ -17,8 +17,8 @@ from katacy.protocols.analysis.output import Output
 from katacy.protocols.analysis.query import Query
 from katacy.protocols.analysis.replay import Replay
 from katacy.search.limits import Limits
+from katacy.search.pool import SearchPool
 from katacy.search.search import Search
-from katacy.search.stream import searches_to_fill
 
 MAX_QUEUED_TURNS = 10**6
 _MAX_PAUSED_TREES = 64
@@ -33,7 +33,7 @@ class Scheduler:
     """`submit`, `terminate` and `close` are for other threads, and take effect in their order."""
 
     def __init__(self, evaluator: Evaluator, output: Output, most_searches: int | None) -> None:
-        self._evaluator, self._output, self._most_searches = evaluator, output, most_searches
+        self._pool, self._output, self._most_searches = SearchPool(evaluator), output, most_searches
         self._cores = usable_cores()
         self._events: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._heap: list[tuple[int, int, Job]] = []  # Every open job, and some that are done.
@@ -128,7 +128,7 @@ class Scheduler:
             if job.is_done or job.is_terminated:
                 heapq.heappop(self._heap)
                 continue
-            full = searches_to_fill(self._evaluator, *job.query.size)
+            full = self._pool.searches_to_fill(*job.query.size)
             most = self._most_searches or full + _SPARE_SEARCHES
             if job.priority < least_priority or ending >= full or len(taken) >= most:
                 break
@@ -142,7 +142,7 @@ class Scheduler:
     def _start(self, job: Job, cores: int) -> None:
         if job.search is None:
             idle = self._idle_searches
-            job.search = idle.pop() if idle else Search(self._evaluator)
+            job.search = idle.pop() if idle else Search(self._pool)
             job.game = self._replay(job.query).position(job.turn)
         self._paused.discard(job)
         try:

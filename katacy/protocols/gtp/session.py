@@ -14,6 +14,7 @@ from katacy.neuralnet.info import NetworkInfo, area_flags_for
 from katacy.play.bot import Bot
 from katacy.play.clock import Clock
 from katacy.protocols.gtp.protocol import Connection
+from katacy.search.pool import SearchPool
 
 
 class Session:
@@ -55,7 +56,7 @@ class Session:
     @property
     def bot(self) -> Bot:
         if self._bot is None:
-            self._bot = Bot(self.evaluator)
+            self._bot = Bot(SearchPool(self.evaluator))
         return self._bot
 
     def position(self, player: Color | None = None) -> Game:

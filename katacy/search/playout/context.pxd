@@ -1,7 +1,8 @@
 cimport cython
 
 from katacy.game.game cimport Game
-from katacy.neuralnet.evaluator cimport Evaluator, EvalParams
+from katacy.neuralnet.batch cimport EvalParams
+from katacy.neuralnet.evaluator cimport Evaluator
 from katacy.search.playout.params cimport PlayoutContext
 from katacy.search.graph.tree cimport Tree
 
@@ -9,8 +10,8 @@ from katacy.search.graph.tree cimport Tree
 @cython.final
 cdef class SearchContext:  # Constant during a search.
     cdef PlayoutContext context
-    cdef EvalParams recipes[3]  # By the player to move.
-    cdef EvalParams human_recipes[3]  # If the context `imitates`.
+    cdef EvalParams eval_params[3]  # By the player to move.
+    cdef EvalParams human_params[3]  # If the context `imitates`.
     cdef Game game
     cdef Tree tree
     cdef Evaluator evaluator

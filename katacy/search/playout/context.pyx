@@ -71,7 +71,7 @@ cdef class SearchContext:
         area = game.width * game.height
         self.tree, self.evaluator, self.game = tree, evaluator, game
         for player in Color:
-            self.recipes[<int>player] = evaluator.recipe(settings, player, area)
+            self.eval_params[<int>player] = evaluator.leaf_params(settings, player, area)
         values = _resolved(settings, evaluator.version >= 9, root.mirrored)
         context.params = values
         context.board_side = np.sqrt(area)
@@ -120,9 +120,10 @@ cdef class SearchContext:
 
     cdef describe_human(self, object root, object settings):
         area = self.game.width * self.game.height
+        cdef Evaluator human = self.evaluator.human
         self.context.imitates = True
         for player in Color:
-            self.human_recipes[<int>player] = self.evaluator.human.recipe(settings, player, area)
+            self.human_params[<int>player] = human.leaf_params(settings, player, area)
         for index, prior in enumerate(policy_of(root.human).tolist()):
             self.context.root_human_priors[index] = pack_prior(prior) if prior >= 0 else 0
 

@@ -13,7 +13,6 @@ from katacy.core.settings import Settings, root_values
 from katacy.game.game import Game
 from katacy.game.vertex import Color, Vertex
 from katacy.neuralnet.evaluation import Evaluation
-from katacy.neuralnet.evaluator import Evaluator
 from katacy.search.points import Floats, Mask, images, index_of, policy_of
 from katacy.search.root.anti_mirror import center_bonus, is_mirroring
 from katacy.search.root.endgame import ending_bonus, useless_moves
@@ -55,13 +54,14 @@ class Root:
 
 
 def prepare_root(
-    evaluator: Evaluator,
     game: Game,
     settings: Settings,
+    evaluations: list[Evaluation],
+    human_evaluations: list[Evaluation],
     avoid_until: dict[Color, NDArray[np.int64]],
     random: Generator,
 ) -> Root:
-    evaluation = _mean(evaluator.evaluate_root(game, settings))
+    evaluation = _mean(evaluations)
     policy = policy_of(evaluation)
     searched = policy >= 0
     policy[searched] = _shaped(policy[searched], game, settings, random)
@@ -76,8 +76,7 @@ def prepare_root(
     if mirrored := settings["antiMirror"] and is_mirroring(game):
         bonus += center_bonus(game)
     priors = np.where(searched, policy, -1.0)
-    imitator = evaluator.human_for(settings)
-    human = None if imitator is None else _mean(imitator.evaluate_root(game, settings))
+    human = _mean(human_evaluations) if human_evaluations else None
     return Root(game, evaluation, priors, bonus, avoid_until, symmetries, mirrored, human)
 
 

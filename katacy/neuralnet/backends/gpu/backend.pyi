@@ -6,7 +6,7 @@ from katacy.neuralnet.format.layers import Floats
 from katacy.neuralnet.info import NetworkInfo
 
 @final
-class Desk:
+class BatchQueue:
     @property
     def fault(self) -> str | None: ...
     def close(self, fault: str = ...) -> None: ...
@@ -15,7 +15,12 @@ class Desk:
 @final
 class DeviceBackend(Backend):
     def __init__(
-        self, info: NetworkInfo, description: str, lanes: int, batch_size: Callable[[int, int], int]
+        self,
+        info: NetworkInfo,
+        description: str,
+        lanes: int,
+        gpus: int,
+        batch_size: Callable[[int, int], int],
     ) -> None: ...
     @property
-    def desk(self) -> Desk: ...
+    def queue(self) -> BatchQueue: ...

@@ -15,18 +15,18 @@ from katacy.neuralnet.backend cimport (
 import numpy as np
 
 
-cdef struct Order:  # On the stack of a caller, who leaves once it is done or the desk closes.
-    Order* next
+cdef struct PostedBatch:  # It lies on the stack of a caller, who waits until it is done or failed.
+    PostedBatch* next
     const Batch* batch
     bint done
 
 
 @cython.final
-cdef class Desk:
+cdef class BatchQueue:
     """Where batches wait for a server. It outlives its backend, as long as a server holds it."""
 
-    cdef Monitor monitor  # Guards `waiting`, `closed`, the orders and their batches.
-    cdef Order* waiting
+    cdef Monitor monitor  # Guards `waiting`, `closed`, and every posted batch.
+    cdef PostedBatch* waiting
     cdef bint closed
     cdef readonly str fault
 
@@ -41,17 +41,17 @@ cdef class Desk:
 
     def serve(self, evaluate):
         """Answer one batch with `evaluate(inputs)`, waiting for it. Return false once closed."""
-        cdef Order* order = NULL
+        cdef PostedBatch* posted = NULL
         cdef Batch batch
         with nogil:
             self.monitor.lock()
             while not (self.waiting or self.closed):
                 self.monitor.wait()
             if not self.closed:
-                order, batch = self.waiting, self.waiting.batch[0]
-                self.waiting = order.next
+                posted, batch = self.waiting, self.waiting.batch[0]
+                self.waiting = posted.next
             self.monitor.unlock()
-        if order == NULL:
+        if posted == NULL:
             return False
         board = (batch.count, batch.height, batch.width)
         inputs = [np.empty((*board, PLANES), "f"), np.empty((batch.count, GLOBALS), "f")]
@@ -68,7 +68,7 @@ cdef class Desk:
         with nogil:
             self.monitor.lock()
             if not self.closed:
-                order.done = True
+                posted.done = True
             self.monitor.wake_all()
             self.monitor.unlock()
         return True
@@ -84,43 +84,43 @@ cdef class Desk:
             self.monitor.unlock()
 
     cdef bint post(self, const Batch* batch) noexcept nogil:
-        cdef Order order = Order(NULL, batch, False)
-        cdef Order** tail = &self.waiting
+        cdef PostedBatch posted = PostedBatch(NULL, batch, False)
+        cdef PostedBatch** tail = &self.waiting
         self.monitor.lock()
         if not self.closed:
             while tail[0]:
                 tail = &tail[0].next
-            tail[0] = &order
+            tail[0] = &posted
             self.monitor.wake_all()
-        while not (order.done or self.closed):
+        while not (posted.done or self.closed):
             self.monitor.wait()
         self.monitor.unlock()
-        return order.done
+        return posted.done
 
 
 @cython.final
 @cython.no_gc_clear
 cdef class DeviceBackend(Backend):
-    """Someone must serve its `desk`. Dropping the backend closes that."""
+    """Someone must serve its `queue`. Dropping the backend closes that."""
 
-    cdef readonly Desk desk
+    cdef readonly BatchQueue queue
     cdef int batch_sizes[MAX_SIDE + 1][MAX_SIDE + 1]
 
-    def __init__(self, info, description, int lanes, batch_size):
+    def __init__(self, info, description, int lanes, int gpus, batch_size):
         """`batch_size(width, height)` gives the most positions that a lane takes at once."""
-        super().__init__(info, description, lanes)
-        self.desk = Desk()
+        super().__init__(info, description, lanes, gpus)
+        self.queue = BatchQueue()
         for width in range(1, MAX_SIDE + 1):
             for height in range(1, MAX_SIDE + 1):
                 self.batch_sizes[width][height] = batch_size(width, height)
 
     def __dealloc__(self):
-        if self.desk is not None:
-            self.desk.close()
+        if self.queue is not None:
+            self.queue.close()
 
     def failure(self):
         remedy = "restart the engine, with backend=cpu if it happens again"
-        return f"{super().failure()}: {self.desk.fault}; {remedy}"
+        return f"{super().failure()}: {self.queue.fault}; {remedy}"
 
     cdef int best_batch_size(self, int width, int height) noexcept nogil:
         if not (0 < width <= MAX_SIDE and 0 < height <= MAX_SIDE):
@@ -128,4 +128,4 @@ cdef class DeviceBackend(Backend):
         return self.batch_sizes[width][height]
 
     cdef bint run(self, const Batch* batch) noexcept nogil:
-        return batch.width <= MAX_SIDE and batch.height <= MAX_SIDE and self.desk.post(batch)
+        return batch.width <= MAX_SIDE and batch.height <= MAX_SIDE and self.queue.post(batch)

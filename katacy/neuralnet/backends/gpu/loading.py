@@ -62,7 +62,9 @@ def open_gpu_backend(
         lanes += own
     names = " and ".join(device.name for device in devices)
     description = f"{names} through {backend} in {'fp16' if half else 'fp32'}"
-    return start_backend(info, description, lanes, capacity, max(map(_patience_s, devices)))
+    return start_backend(
+        info, description, lanes, capacity, max(map(_patience_s, devices)), len(devices)
+    )
 
 
 def select_devices(backend: str, options: BackendOptions) -> tuple[list[Device], bool]:
@@ -101,7 +103,7 @@ def check_lane(
         try:
             error = difference(exact(inputs), tested.evaluate(*inputs))
         except KatacyError:
-            raise KatacyError(tested.desk.fault) from None
+            raise KatacyError(tested.queue.fault) from None
         if error > (REDUCED_TOLERANCE if half else FP32_TOLERANCE):
             remedy = "try useFP16=false, or update the driver" if half else "update the driver"
             how = (

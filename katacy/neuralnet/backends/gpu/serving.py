@@ -1,4 +1,4 @@
-"""The threads that feed lanes from a backend's desk, and the one that notices a hung device."""
+"""The threads that feed lanes from a backend's queue, and the one that notices a hung device."""
 
 import atexit
 import threading
@@ -10,7 +10,7 @@ import numpy as np
 
 from katacy.kernels.device import Lane
 from katacy.kernels.plan import Board, Capacity
-from katacy.neuralnet.backends.gpu.backend import Desk, DeviceBackend
+from katacy.neuralnet.backends.gpu.backend import BatchQueue, DeviceBackend
 from katacy.neuralnet.backends.gpu.devices import explain
 from katacy.neuralnet.format.layers import Floats
 from katacy.neuralnet.info import NetworkInfo
@@ -19,7 +19,7 @@ _LOOKS = 4
 """A batch is given up when it is seen this often. Looks are counted, not seconds, because a
 stopped process makes none."""
 _EXIT_PATIENCE_S = 5
-_SERVING: weakref.WeakKeyDictionary[threading.Thread, Desk] = weakref.WeakKeyDictionary()
+_SERVING: weakref.WeakKeyDictionary[threading.Thread, BatchQueue] = weakref.WeakKeyDictionary()
 
 
 def start_backend(
@@ -28,15 +28,16 @@ def start_backend(
     lanes: Sequence[Lane],
     capacity: Capacity,
     patience_s: float,
+    gpus: int = 1,
 ) -> DeviceBackend:
     """A fault on any lane, or a batch that takes `patience_s`, fails the backend for good."""
-    backend = DeviceBackend(info, description, len(lanes), capacity.positions)
+    backend = DeviceBackend(info, description, len(lanes), gpus, capacity.positions)
     servers = [_Server(lane, capacity) for lane in lanes]
     for server in servers:
-        thread = threading.Thread(target=server.serve, args=(backend.desk,), daemon=True)
+        thread = threading.Thread(target=server.serve, args=(backend.queue,), daemon=True)
         thread.start()
-        _SERVING[thread] = backend.desk
-    threading.Thread(target=_watch, args=(backend.desk, servers, patience_s), daemon=True).start()
+        _SERVING[thread] = backend.queue
+    threading.Thread(target=_watch, args=(backend.queue, servers, patience_s), daemon=True).start()
     return backend
 
 
@@ -44,8 +45,8 @@ def start_backend(
 def _stop_servers() -> None:
     """A daemon thread that returns from a driver while Python shuts down aborts the process."""
     serving, end_s = list(_SERVING.items()), time.monotonic() + _EXIT_PATIENCE_S
-    for _, desk in serving:
-        desk.close("the program is ending")
+    for _, queue in serving:
+        queue.close("the program is ending")
     for thread, _ in serving:
         thread.join(max(end_s - time.monotonic(), 0))
 
@@ -66,12 +67,12 @@ class _Server:
         """How often the watcher has seen the running batch, if there is one."""
         self.lock = threading.Lock()  # Guards `looks`.
 
-    def serve(self, desk: Desk) -> None:
+    def serve(self, queue: BatchQueue) -> None:
         try:
-            while desk.serve(self._evaluate):
+            while queue.serve(self._evaluate):
                 pass
         except BaseException as fault:
-            desk.close(explain(fault))
+            queue.close(explain(fault))
         finally:
             del self._lane  # Frees the device's memory now, though the watcher still sleeps.
 
@@ -84,12 +85,12 @@ class _Server:
         return outputs
 
 
-def _watch(desk: Desk, servers: Sequence[_Server], patience_s: float) -> None:
-    while desk.fault is None:
+def _watch(queue: BatchQueue, servers: Sequence[_Server], patience_s: float) -> None:
+    while queue.fault is None:
         time.sleep(patience_s / _LOOKS)
         for server in servers:
             with server.lock:
                 if server.looks is not None:
                     server.looks += 1
                     if server.looks > _LOOKS:
-                        desk.close(f"the device gave no answer in {patience_s:g} seconds")
+                        queue.close(f"the device gave no answer in {patience_s:g} seconds")
