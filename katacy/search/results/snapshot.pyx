@@ -179,7 +179,9 @@ cdef int best_child(
     return best
 
 
-cdef tuple principal_variation(SearchContext search, Node* node, Child step, int length, Child* children):
+cdef tuple principal_variation(
+    SearchContext search, Node* node, Child step, int length, Child* children
+):
     """The move, node visits and edge visits of each step of the best line that starts with `step`.
 
     `children` is scratch space for one node's children.
@@ -189,7 +191,9 @@ cdef tuple principal_variation(SearchContext search, Node* node, Child step, int
     while True:
         line.append((search.game.vertex_of(step.move), step.stats.visits, step.visits))
         node = child_after(node, step.move)
-        index = best_child(&search.context, children, copy_children(node, children), white_sign(node))
+        index = best_child(
+            &search.context, children, copy_children(node, children), white_sign(node)
+        )
         if index < 0 or len(line) >= length:
             return tuple(line)
         step = children[index]
