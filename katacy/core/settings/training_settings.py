@@ -145,8 +145,8 @@ SELFPLAY = (
     ),
     Setting(
         "estimateLeadProb", float, 0.05, low=0, high=1, startup_only=True,
-        help="The share of rows that get a target for the lead. Each costs extra searches for the "
-             "komi that makes the position even.",
+        help="The share of rows that get a target for the lead. Each costs extra evaluations "
+             "for the komi that makes the position even.",
     ),
     Setting(
         "useGumbel", bool, False, startup_only=True,

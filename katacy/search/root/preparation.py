@@ -20,7 +20,10 @@ from katacy.search.root.endgame import ending_bonus, useless_moves
 
 @dataclass(frozen=True)
 class Restriction:
-    """For the first `until_depth` moves `player` avoids `moves`, or with `allow` all others."""
+    """Forbids `player` some moves during the first `until_depth` moves of each playout.
+
+    `moves` are the forbidden ones or, with `allow`, the only ones that are not.
+    """
 
     player: Color
     moves: tuple[Vertex, ...]
@@ -30,26 +33,35 @@ class Restriction:
 
 @dataclass(frozen=True)
 class Root:
-    """Arrays are in policy order."""
+    """All that is worked out once for a search's root.
+
+    Arrays are in policy order: row by row from the top left, and then the pass.
+    """
 
     game: Game
     evaluation: Evaluation
+    """The network's outputs, averaged over the symmetries that were sampled."""
     priors: Floats
-    """After temperature and noise; -1 for a move that is not searched."""
+    """The policy after temperature and noise, or -1 for a move that is not searched."""
     bonus_points: Floats
+    """The points added to the score of each move when it is compared with the others."""
     avoid_until: dict[Color, NDArray[np.int64]]
+    """For each restricted player, the first depth at which each move is allowed."""
     symmetries: list[int]
-    """Those under which only one move of each set is searched."""
+    """The position's symmetries. Of the moves that they make equivalent, one is searched."""
     mirrored: bool
+    """Whether `antiMirror` has found that the opponent is mirroring our moves."""
     human: Evaluation | None
+    """The human-style network's outputs, if one is in use."""
 
     @property
     def ownership(self) -> Floats:
-        """The network's map, for the player to move."""
+        """The network's ownership map, for the player to move."""
         return self.evaluation.white_ownership * self.sign
 
     @property
     def sign(self) -> int:
+        """The factor that turns White's values into those of the player to move."""
         return 1 if self.game.player == Color.WHITE else -1
 
 
@@ -61,14 +73,19 @@ def prepare_root(
     avoid_until: dict[Color, NDArray[np.int64]],
     random: Generator,
 ) -> Root:
-    evaluation = _mean(evaluations)
+    """Work out the root's priors, which moves to search, and their bonuses.
+
+    `evaluations` are the network's for `game`, one for each sampled symmetry. `human_evaluations`
+    are the human-style network's, and may be empty. `avoid_until` comes from `avoided_depths`.
+    """
+    evaluation = _mean_evaluation(evaluations)
     policy = policy_of(evaluation)
     searched = policy >= 0
-    policy[searched] = _shaped(policy[searched], game, settings, random)
+    policy[searched] = _with_temperature_and_noise(policy[searched], game, settings, random)
     if game.player in avoid_until:
         searched &= avoid_until[game.player] == 0
     symmetries = game.symmetries() if settings["rootSymmetryPruning"] else [0]
-    searched &= ~_duplicates(game, symmetries, searched)
+    searched &= ~_symmetric_duplicates(game, symmetries, searched)
     if settings["rootPruneUselessMoves"] and (useful := searched & ~useless_moves(game)).any():
         searched = useful
     ownership = evaluation.white_ownership * (1 if game.player == Color.WHITE else -1)
@@ -76,7 +93,7 @@ def prepare_root(
     if mirrored := settings["antiMirror"] and is_mirroring(game):
         bonus += center_bonus(game)
     priors = np.where(searched, policy, -1.0)
-    human = _mean(human_evaluations) if human_evaluations else None
+    human = _mean_evaluation(human_evaluations) if human_evaluations else None
     return Root(game, evaluation, priors, bonus, avoid_until, symmetries, mirrored, human)
 
 
@@ -97,13 +114,18 @@ def avoided_depths(
 
 
 def fade_early(game: Game, settings: Settings, early: float, late: float) -> float:
-    """A value that goes from `early` to `late` as the game goes on, sooner on a small board."""
+    """A value that decays from `early` to `late` as the game goes on:
+
+        late + (early - late) * 0.5 ** (turn / halflife)
+
+    The half-life is `chosenMoveTemperatureHalflife` on 19x19, and scales with the board's side.
+    """
     turn = len(game.moves) + len(game.setup)
     halflife = settings["chosenMoveTemperatureHalflife"] * (game.width * game.height) ** 0.5 / 19
     return float(late + (early - late) * 0.5 ** (turn / halflife))
 
 
-def _mean(evaluations: list[Evaluation]) -> Evaluation:
+def _mean_evaluation(evaluations: list[Evaluation]) -> Evaluation:
     means: dict[str, Any] = {
         field.name: sum(getattr(one, field.name) for one in evaluations) / len(evaluations)
         for field in fields(Evaluation)
@@ -111,8 +133,14 @@ def _mean(evaluations: list[Evaluation]) -> Evaluation:
     return Evaluation(**means)
 
 
-def _shaped(policy: Floats, game: Game, settings: Settings, random: Generator) -> Floats:
-    """The priors of the legal moves, after the root's temperature and noise."""
+def _with_temperature_and_noise(
+    policy: Floats, game: Game, settings: Settings, random: Generator
+) -> Floats:
+    """The priors of the legal moves as the root uses them.
+
+    First each prior P becomes P ** (1 / temperature), normalised. Then, with noise of weight w, it
+    becomes (1 - w) * P + w * noise.
+    """
     early = root_values(settings)["rootPolicyTemperatureEarly"]
     temperature = fade_early(game, settings, early, settings["rootPolicyTemperature"])
     policy = np.asarray((policy / policy.max()) ** (1 / temperature))
@@ -124,7 +152,12 @@ def _shaped(policy: Floats, game: Game, settings: Settings, random: Generator) -
 
 
 def _dirichlet_noise(policy: Floats, concentration: float, random: Generator) -> Floats:
-    """Half of the concentration is even, and half goes to the moves that are less implausible."""
+    """A draw from a Dirichlet distribution, with alpha = concentration * share for each move.
+
+    Half of the shares is spread evenly. The other half goes to moves by how far their log prior is
+    above the mean, so that noise is spent less on absurd moves. Priors are capped at 1% for this,
+    so that the favourites do not take it all. Normalised gamma draws make the Dirichlet draw.
+    """
     plausibility = np.log(np.minimum(policy, 0.01) + 1e-20)
     plausibility = np.maximum(plausibility - plausibility.mean(), 0) + 1e-12
     shares = (plausibility / plausibility.sum() + 1 / len(policy)) / 2
@@ -133,8 +166,12 @@ def _dirichlet_noise(policy: Floats, concentration: float, random: Generator) ->
     return noise
 
 
-def _duplicates(game: Game, symmetries: list[int], searched: Mask) -> Mask:
-    """The moves that a symmetric one stands for. By custom, Black keeps the upper right."""
+def _symmetric_duplicates(game: Game, symmetries: list[int], searched: Mask) -> Mask:
+    """The moves that need no search, because an equivalent one is searched.
+
+    Of each set, Black keeps the rightmost and then highest move, since by custom Black starts in
+    the upper right. White keeps the opposite one.
+    """
     duplicate = np.zeros_like(searched)
     if len(symmetries) > 1:
         y, x = np.divmod(np.arange(len(searched)), game.width)
