@@ -30,7 +30,7 @@ def test_the_best_candidate_that_works_is_stored(home, capsys, monkeypatch, trap
 
 
 def test_a_candidate_that_hangs_is_given_up(monkeypatch):
-    monkeypatch.setattr(bench_process, "_CANDIDATE_PATIENCE_S", 2)
+    monkeypatch.setattr(bench_process, "_CANDIDATE_TIMEOUT_S", 2)
     plain, trapped = {"down": 1, "across": 1}, {"down": 4, "across": 1}
     with closing(BenchProcess(partial(open_fake, "hangs"), time.monotonic() + 600)) as shop:
         with pytest.raises(bench_process.Failed, match="hung"):
