@@ -4,12 +4,12 @@
 // from an Arena, `pack` fills them at load time, and `run` applies the operation to a batch. It
 // owns nothing, so it is cheaply built anew for each call.
 //
-// To read ops/, start with product.h, the matrix kernel, and then linear.h and winograd.h.
+// To read ops/, start with product.h, the matrix kernel, and then linear.h and winograd/.
 #include "ops/attention.h"
 #include "ops/direct.h"
 #include "ops/linear.h"
 #include "ops/pooling.h"
-#include "ops/winograd.h"
+#include "ops/winograd/convolution.h"
 #ifdef HAS_INT8
 #include "ops/int8_attention.h"
 #include "ops/int8_linear.h"

@@ -1,5 +1,5 @@
 // The transforms of Winograd's F(4x4, 3x3), at the points 0, +-2/3, +-3/2 and infinity.
-// kernels/cpu/ops/winograd_transforms.h explains the method.
+// kernels/cpu/ops/winograd/transforms.h explains the method.
 //
 // A work-item takes one vector of channels of one tile. Elements lie as [36, tiles, channels].
 

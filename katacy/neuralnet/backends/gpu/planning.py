@@ -197,7 +197,7 @@ def _rotary_table(rates: Floats, pairs: int) -> Floats:
 def _winograd_weights(weights: Floats) -> Floats:
     """Transform 3x3 filters to the 36 elements of F(4x4, 3x3): G g G^T, with G as `one_way`.
 
-    kernels/cpu/ops/winograd_transforms.h explains the method and its interpolation points.
+    kernels/cpu/ops/winograd/transforms.h explains the method and its interpolation points.
     """
     points = np.array([2 / 3, -2 / 3, 1.5, -1.5])
     divisors = 2 * points**2 * (points**2 - points[::-1] ** 2)

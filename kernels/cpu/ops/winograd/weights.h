@@ -1,8 +1,8 @@
 // Turns the nine taps of a 3x3 convolution into a matrix for each element, a panel at a time.
 #pragma once
 
-#include "product.h"
-#include "winograd_transforms.h"
+#include "../product.h"
+#include "transforms.h"
 
 namespace katacy {
 namespace {

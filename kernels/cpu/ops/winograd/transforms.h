@@ -13,7 +13,7 @@
 // out.
 #pragma once
 
-#include "lanes.h"
+#include "../lanes.h"
 
 namespace katacy {
 namespace {

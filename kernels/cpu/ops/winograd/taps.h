@@ -7,7 +7,7 @@
 // `transform` rounds, and the bound in quantize.h holds.
 #pragma once
 
-#include "winograd_weights.h"
+#include "weights.h"
 
 namespace katacy {
 namespace {

@@ -1,18 +1,18 @@
 // 3x3 convolution by Winograd's F(4x4, 3x3), which takes 36 multiplications for each 4x4 tile of
 // outputs, where the direct method takes 144. There are three stages:
 //
-// 1. Transform the 6x6 inputs around each tile into 36 elements (winograd_input.h).
+// 1. Transform the 6x6 inputs around each tile into 36 elements (input.h).
 // 2. For each element, multiply its [tiles, input channels] matrix by its own [input channels,
-//    output channels] matrix of transformed weights (winograd_weights.h).
-// 3. Transform each tile's 36 results into its 4x4 outputs (winograd_output.h).
+//    output channels] matrix of transformed weights (weights.h).
+// 3. Transform each tile's 36 results into its 4x4 outputs (output.h).
 //
-// Each 2D transform is the 1D one of winograd_transforms.h, applied across and down. Element 6 * j
-// + i of a tile is at column j, row i.
+// Each 2D transform is the 1D one of transforms.h, applied across and down.
+// Element 6 * j + i of a tile is at column j, row i.
 #pragma once
 
-#include "winograd_input.h"
-#include "winograd_output.h"
-#include "winograd_taps.h"
+#include "input.h"
+#include "output.h"
+#include "taps.h"
 
 namespace katacy {
 namespace {

@@ -1,8 +1,8 @@
 // The first stage of a Winograd convolution: prologue, input transform and rounding.
 #pragma once
 
-#include "centring.h"
-#include "winograd_transforms.h"
+#include "../centring.h"
+#include "transforms.h"
 
 namespace katacy {
 namespace {

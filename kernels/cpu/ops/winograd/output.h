@@ -1,8 +1,8 @@
 // The last stage of a Winograd convolution: output transform, bias and residual.
 #pragma once
 
-#include "product.h"
-#include "winograd_transforms.h"
+#include "../product.h"
+#include "transforms.h"
 
 namespace katacy {
 namespace {
