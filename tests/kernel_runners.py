@@ -116,7 +116,10 @@ def driver(name):
         options = ["-include", TESTS / "simde_intrinsics.h", "-Wno-psabi", "-Og"]
     _require(compiler, *emulator[:1])
     options += [f"-D{macro}" for macro in macros.split()]
-    shared = [TESTS / "driver.cpp", *(KERNELS / f"{n}.cpp" for n in ("runner", "thread_pool", "platform"))]
+    shared = [
+        TESTS / "driver.cpp",
+        *(KERNELS / f"{n}.cpp" for n in ("runner", "thread_pool", "platform")),
+    ]
     objects = [_compile(compiler, source) for source in shared]
     objects.append(_compile(compiler, KERNELS / "kernel_set.cpp", *options))
     return [*emulator, _link(compiler, objects)]

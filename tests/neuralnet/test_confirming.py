@@ -134,7 +134,7 @@ def key_of(changes):
     return changes["backend"], changes.get("nnMaxBatchSize"), changes["numSearchThreads"]
 
 
-USUAL, LARGER, LEANER, CPU = ("cuda", 16, 2), ("cuda", 32, 2), ("cuda", 16, 1), ("cpu", None, 2)
+USUAL, LARGER, LEANER, CPU = ("cuda", 32, 2), ("cuda", 64, 2), ("cuda", 32, 1), ("cpu", None, 2)
 
 
 @pytest.mark.parametrize(
@@ -149,8 +149,8 @@ USUAL, LARGER, LEANER, CPU = ("cuda", 16, 2), ("cuda", 32, 2), ("cuda", 16, 1), 
         ({CPU: 196}, {CPU: 196}, CPU, False),
         ({LEANER: 100}, {}, USUAL, False),
         ({LEANER: 100}, {LEANER: 98}, LEANER, False),
-        ({("cuda", 8, 2): None}, {}, CPU, False),
-        ({USUAL: None}, {}, ("cuda", 8, 2), False),
+        ({("cuda", 16, 2): None}, {}, CPU, False),
+        ({USUAL: None}, {}, ("cuda", 16, 2), False),
     ],
 )
 def test_genconfig_leaves_the_defaults_only_for_what_holds_up(

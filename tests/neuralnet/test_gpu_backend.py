@@ -16,14 +16,18 @@ from random_network import write_random_network
 from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
 from katacy.game.game import Game
+from katacy.kernels.plan import Capacity
 from katacy.neuralnet.backends.gpu import loading
 from katacy.neuralnet.backends.gpu.backend import DeviceBackend
 from katacy.neuralnet.backends.gpu.devices import Absent, choose_devices
+from katacy.neuralnet.backends.gpu.planning import make_plan
 from katacy.neuralnet.backends.load import load_backend
 from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.backends.probes import difference, probe_inputs
 from katacy.neuralnet.evaluator import Evaluator
+from katacy.neuralnet.format.reader import read_network
 from katacy.neuralnet.info import NetworkInfo
+from katacy.neuralnet.program.lowering import lower
 from katacy.search.pool import SearchPool
 from katacy.search.search import Search
 
@@ -100,6 +104,13 @@ def test_auto_passes_over_an_opencl_cpu(model):
     assert "opencl" not in backend.description
 
 
+def test_a_gpu_with_little_memory_gets_smaller_batches(model, install, notices):
+    plan = make_plan(lower(read_network(model)), half=True, winograd=False)
+    install(cuda=[FakeGpu(model, memory_bytes=plan.memory_bytes(Capacity(10), 2))])
+    assert Evaluator(load_backend(model), SEARCH).batch_size(19, 19) == 8
+    assert notices() == ["Using nnMaxBatchSize = 8, since the GPU has no memory for more"]
+
+
 def crash(outputs):
     raise RuntimeError("CUDA error: an illegal memory access\nFor debugging, pass a flag")
 
@@ -108,7 +119,7 @@ FAULTS = [
     ({"mischief": lambda outputs: [x * 1.2 for x in outputs]}, "off.*useFP16=false"),
     ({"mischief": lambda outputs: [x * np.nan for x in outputs]}, "NaN"),
     ({"mischief": crash}, "illegal memory access"),
-    ({"memory_bytes": 1000}, "needs .* MB.*nnMaxBatchSize"),
+    ({"memory_bytes": 1000}, "needs .* MB.*smaller network"),
     ({"open": lambda *_: crash(None)}, "illegal memory access.*driver"),
 ]
 
@@ -223,8 +234,8 @@ def test_servers_end_before_python_does(model):
     assert int(before) >= 1 and int(after) == 0
 
 
-def test_a_backend_that_is_collected_with_a_cycle_closes_its_desk():
-    backend = DeviceBackend(NetworkInfo("test", 15), "no device", 1, lambda width, height: 1)
+def test_a_backend_that_is_collected_with_a_cycle_closes_its_queue():
+    backend = DeviceBackend(NetworkInfo("test", 15), "no device", 1, 1, lambda width, height: 1)
     queue, cycle = backend.queue, [backend]
     cycle.append(cycle)
     del backend, cycle

@@ -37,9 +37,10 @@ BACKEND_SETTINGS = (
         help="The GPUs for the `opencl` backend. It overrides `deviceToUse` there.",
     ),
     Setting(
-        "nnMaxBatchSize", int, 16, low=1, high=65536, startup_only=True,
+        "nnMaxBatchSize", int, 32, low=1, high=65536, startup_only=True,
         help="The most 19x19 positions in a GPU's batch. Smaller boards get up to four times as "
-             "many.",
+             "many. A search uses only as much of it as makes it stronger, so a higher value "
+             "serves long searches, and many at once.",
     ),
     Setting(
         "cpuPrecision", str, "auto", choices=("auto", "fp32", "int16", "int8"), startup_only=True,
@@ -156,7 +157,8 @@ ANALYSIS_SETTINGS = (
     ),
     Setting(
         "numAnalysisThreads", int, None, low=1, high=16384, startup_only=True,
-        help="The most positions that `katacy analysis` searches at once. Unset, it chooses.",
+        help="The most positions that `katacy analysis` searches at once. They need no threads. "
+             "Unset, it is enough to fill the batches.",
     ),
     Setting(
         "warnUnusedFields", bool, True, startup_only=True,

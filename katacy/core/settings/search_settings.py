@@ -33,7 +33,9 @@ LIMITS = (
     Setting(
         "numSearchThreads", int, 0, low=0, high=4096,
         aliases=("numSearchThreadsPerAnalysisThread",),
-        help="Threads in one search, at most the usable cores. 0 uses them all.",
+        help="On a CPU, the most cores that one search uses. On a GPU, the fewest positions that "
+             "it keeps at the network at once. 0 chooses both. With 1, a search evaluates one "
+             "position at a time, which is slow but repeatable.",
     ),
     Setting(
         "searchRandSeed", str, None,

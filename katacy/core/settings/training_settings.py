@@ -95,7 +95,8 @@ GAMES = (
 SELFPLAY = (
     Setting(
         "numGameThreads", int, None, low=1, high=4096, startup_only=True,
-        help="Games at once. Unset, enough to fill the batches.",
+        help="How many games are played at once. They need no threads. Unset, it is enough to "
+             "fill the batches.",
     ),
     Setting(
         "cheapSearchProb", float, 0.75, low=0, high=1, startup_only=True,

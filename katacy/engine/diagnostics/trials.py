@@ -21,7 +21,7 @@ from katacy.engine.diagnostics.positions import sample_positions
 from katacy.engine.startup import open_backend
 from katacy.neuralnet.evaluator import Evaluator
 
-_BATCH_SIZES = (8, 16, 32)
+_BATCH_SIZES = (16, 32, 64)
 _DEFAULT_BATCH_SIZE = SCHEMA["nnMaxBatchSize"].default
 _POSITIONS = 2
 _CONFIRMATION_SHARE = 0.2

@@ -13,7 +13,7 @@ class BackendOptions:
     backend: str = "auto"
     half: bool | None = None
     """Whether a GPU backend stores in fp16. None leaves it to the device."""
-    batch: int = 16
+    batch: int = 32
     cuda_devices: str | None = None
     opencl_devices: str | None = None
     cpu_precision: str = "auto"

@@ -46,7 +46,7 @@ def open_gpu_backend(
     """
     devices, half = select_devices(backend, options)
     plan = make_plan(program, half=half, winograd=devices[0].winograd)
-    capacity, lanes = options.capacity, list[Lane]()
+    capacity, lanes = _fitting_capacity(options.capacity, plan, devices), list[Lane]()
     for device in devices:
         choices = {launch.key: device.choices(launch) for launch in plan.launches}
         tuned = TuningFile(backend, device.name, device.driver).read(choices)
@@ -86,7 +86,7 @@ def open_lanes(
     if needed > free:
         raise KatacyError(
             f"the network needs {needed // _MB + 1} MB, and {device.name} has {free // _MB} MB free"
-            " (lower nnMaxBatchSize, or use a smaller network)"
+            " (close other programs that use it, or use a smaller network)"
         )
     return device.open(plan, tuned, capacity, count)
 
@@ -110,6 +110,20 @@ def check_lane(
                 "NaN or infinity" if error == float("inf") else f"answers that are {error:.1%} off"
             )
             raise KatacyError(f"{device.name} gives {how} ({remedy})")
+
+
+def _fitting_capacity(wanted: Capacity, plan: LaunchPlan, devices: Sequence[Device]) -> Capacity:
+    """Halve the batch until its buffers fit on every device, and tell the user if it had to be."""
+    batch = wanted.batch
+    for device in devices:
+        free = device.free_bytes()
+        while batch > 1 and plan.memory_bytes(Capacity(batch), device.lanes) > free:
+            batch //= 2
+        if plan.memory_bytes(Capacity(batch), device.lanes) > free:
+            return Capacity(batch)  # `open_lanes` will refuse it.
+    if batch < wanted.batch:
+        _log.warning("Using nnMaxBatchSize = %d, since the GPU has no memory for more", batch)
+    return Capacity(batch)
 
 
 def _patience_s(device: Device) -> float:
