@@ -20,7 +20,7 @@ from training_rows import network_bytes, overrides
 from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
 from katacy.core.sync import Timer
-from katacy.engine.models import Models
+from katacy.engine.loading import LoadedEngine
 from katacy.game.vertex import Color
 from katacy.neuralnet.backends.gpu import loading
 from katacy.neuralnet.backends.load import load_backend
@@ -76,7 +76,7 @@ def backend_or_refusal(changes):
 def _session(changes, source, sink):
     settings = QUICK.updated(changes)
     session = Session(Connection(source, sink), settings, {})
-    session.loading.set_result(Models(Evaluator(random_backend(), settings), (Path("net"),)))
+    session.loading.set_result(LoadedEngine([random_backend()], settings, [Path("net")]))
     return session
 
 

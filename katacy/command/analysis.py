@@ -8,8 +8,8 @@ from katacy.command.flags import FlagParser, ranged
 from katacy.command.version import BANNER
 from katacy.core.machine import usable_cores
 from katacy.core.settings.schema import Mode
-from katacy.engine.configuration import announce, read_settings
-from katacy.engine.models import Models
+from katacy.engine.configuration import announce, chosen_network, read_settings
+from katacy.engine.loading import load_engine
 from katacy.engine.startup import cores_for
 from katacy.protocols.analysis.output import Output
 from katacy.protocols.analysis.requests import RequestReader, open_input
@@ -36,9 +36,11 @@ def run(arguments: list[str]) -> None:
     sys.stdout = sys.stderr  # No library's print can reach the client.
     announce(settings, BANNER)
     cores = cores_for(settings, settings["numAnalysisThreads"] or usable_cores())
-    models = Models.load(flags.model, flags.human_model, settings, cores)
-    scheduler = Scheduler(models.evaluator, output, settings["numAnalysisThreads"])
-    reader = RequestReader(models, settings, scheduler, output)
+    model = chosen_network(flags.model, settings)
+    engine = load_engine(model, settings, human_model=flags.human_model, cores=cores)
+    engine.log_status()
+    scheduler = Scheduler(engine.pool, output, settings["numAnalysisThreads"])
+    reader = RequestReader(engine, settings, scheduler, output)
     announce(settings, "Started, ready to begin handling requests")
 
     def read() -> None:

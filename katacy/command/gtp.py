@@ -15,7 +15,7 @@ from katacy.command.flags import FlagParser
 from katacy.command.version import BANNER, GTP_NAME, GTP_VERSION
 from katacy.core.settings import Settings
 from katacy.core.settings.schema import Mode
-from katacy.engine.configuration import announce, read_settings, rules_of
+from katacy.engine.configuration import announce, chosen_network, read_settings, rules_of
 from katacy.protocols.gtp.protocol import Connection, Request
 
 Serve = Callable[[Request | None], None]
@@ -55,12 +55,15 @@ def _start_engine(
     serve: Future[Serve],
 ) -> None:
     try:
-        from katacy.engine.models import Models
+        from katacy.engine.loading import load_engine
         from katacy.protocols.gtp import table
         from katacy.protocols.gtp.session import Session
 
         session = Session(connection, settings, identity)
         serve.set_result(lambda first: table.serve(session, first))
-        session.loading.set_result(Models.load(flags.model, flags.human_model, settings))
+        model = chosen_network(flags.model, settings)
+        engine = load_engine(model, settings, human_model=flags.human_model)
+        engine.log_status()
+        session.loading.set_result(engine)
     except Exception as fault:
         fail(fault)

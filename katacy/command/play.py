@@ -16,9 +16,9 @@ from katacy.core.settings.notices import notice
 from katacy.core.settings.schema import Mode
 from katacy.dataio.records import Record, read_record
 from katacy.engine.configuration import chosen_network, notify, read_settings, rules_of
-from katacy.engine.models import Models
+from katacy.engine.loading import load_engine
 from katacy.engine.record_rules import RulesChooser
-from katacy.engine.startup import as_configured, new_game
+from katacy.engine.startup import new_game
 from katacy.game.game import Game
 from katacy.game.handicap import handicap_start
 from katacy.game.rules import MAX_KOMI, checked_rules, parse_rules
@@ -26,7 +26,6 @@ from katacy.game.vertex import MAX_SIDE, MIN_SIDE, Color, parse_color
 from katacy.play.bot import Bot
 from katacy.protocols.terminal.session import TerminalSession
 from katacy.search.limits import is_limited
-from katacy.search.pool import SearchPool
 
 _SECONDS = 1.0
 _log = logging.getLogger(__name__)
@@ -45,9 +44,10 @@ def run(arguments: list[str]) -> None:
     user = parse_color(flags.color) if flags.color else game.player if flags.load else Color.BLACK
     quiet = settings.with_defaults({"startupPrintMessageToStderr": False})
     model = chosen_network(flags.model, settings)
-    evaluator = Models.load(model, flags.human_model, quiet).evaluator
-    game = as_configured(game, settings, evaluator.backend.info)
-    session = TerminalSession(game, user, Bot(SearchPool(evaluator)), settings, record)
+    engine = load_engine(model, quiet, human_model=flags.human_model)
+    engine.log_status()
+    game = engine.as_configured(game)
+    session = TerminalSession(game, user, Bot(engine.pool), settings, record)
     if isinstance(sys.stdin, io.TextIOWrapper):
         sys.stdin.reconfigure(errors="replace")
     if sys.stdin.isatty():

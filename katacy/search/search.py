@@ -14,6 +14,7 @@ from katacy.core.settings import Settings
 from katacy.game.game import Game
 from katacy.game.vertex import Color, Vertex
 from katacy.neuralnet.evaluator import Evaluator
+from katacy.neuralnet.info import area_flags_for
 from katacy.neuralnet.request import root_request
 from katacy.search.graph.tree import Tree
 from katacy.search.limits import Limits
@@ -79,7 +80,9 @@ class Search:
         avoid_until = avoided_depths(game, restrictions)
         if settings["playoutDoublingAdvantage"] and not settings["playoutDoublingAdvantagePla"]:
             settings = settings.updated({"playoutDoublingAdvantagePla": game.player.name})
-        key = ReuseKey(game.copy(), settings, tuple(restrictions), ownership)
+        # The tree counts finished games as the network learnt to, whatever the caller's game does.
+        game = game.with_area_flags(area_flags_for(self.evaluator.backend.info, settings))
+        key = ReuseKey(game, settings, tuple(restrictions), ownership)
         self._retire()
         self._task = PoolTask()
         self._ended = start_steps(self._search(key, avoid_until, limits, started_s, priority))

@@ -7,7 +7,6 @@ from itertools import chain
 from katacy.core.settings import Settings
 from katacy.core.settings.schema import NO_TIME_LIMIT
 from katacy.game.game import Game
-from katacy.neuralnet.info import area_flags_for
 from katacy.search.limits import Limits
 from katacy.search.pool import SearchPool
 from katacy.search.results.analysis import Analysis
@@ -29,8 +28,7 @@ def search_each(
 
     Searches with a time limit run one at a time, so that each has the whole machine.
     """
-    area_flags = area_flags_for(pool.evaluator.backend.info, settings)
-    copies = (game.with_area_flags(area_flags) for game in games)
+    copies = (game.copy() for game in games)
     if (first := next(copies, None)) is None:
         return
     is_timed = limits.seconds < NO_TIME_LIMIT

@@ -12,7 +12,7 @@ import pytest
 from running import Analyst, katacy, query
 from searching import SEEDED, seeded, synthetic_evaluator
 
-from katacy.engine.models import Models
+from katacy.engine.loading import LoadedEngine
 from katacy.game.game import Game
 from katacy.game.vertex import format_vertex
 from katacy.protocols.analysis import scheduler as scheduling
@@ -117,13 +117,13 @@ class Bench:
         self.output = SimpleNamespace(
             send=self.replies.append, wants_reports=True, wants_results=True
         )
-        self.models = Models(synthetic_evaluator(**options), [])
-        self.scheduler = Scheduler(self.models.evaluator, self.output, None)
+        self.engine = LoadedEngine([synthetic_evaluator(**options).backend], SEEDED, [])
+        self.scheduler = Scheduler(self.engine.pool, self.output, None)
         self.thread = threading.Thread(target=self.scheduler.run, daemon=True)
 
     def submit(self, id="q", **fields):
         request = Fields(query(id, **fields))
-        self.scheduler.submit(read_query(id, request, SEEDED, self.models, pytest.fail))
+        self.scheduler.submit(read_query(id, request, SEEDED, self.engine, pytest.fail))
 
     def stop(self):
         """End what the thread is running."""
@@ -150,7 +150,7 @@ def test_positions_share_batches():
     for i in range(60):
         bench.submit(str(i), komi=i, boardXSize=19, boardYSize=19)
     assert len(bench.finish()) == 60
-    assert bench.models.evaluator.evaluations > bench.models.evaluator.batches
+    assert bench.engine.evaluator.evaluations > bench.engine.evaluator.batches
 
 
 def test_an_unread_backlog_holds_back_searches_and_then_reports():
@@ -160,7 +160,7 @@ def test_an_unread_backlog_holds_back_searches_and_then_reports():
     bench.scheduler.close()
     bench.thread.start()
     bench.thread.join(0.2)
-    assert bench.models.evaluator.evaluations == 0
+    assert bench.engine.evaluator.evaluations == 0
     bench.output.wants_results = True
     bench.thread.join(60)
     assert [reply["isDuringSearch"] for reply in bench.replies] == [False]
@@ -245,7 +245,7 @@ def test_a_finished_tree_gives_all_of_its_memory_back():
     bench = Bench()
     bench.submit(maxVisits=15_000, boardXSize=9, boardYSize=9)
     bench.thread.start()
-    until(lambda: bench.replies and bench.models.evaluator.arena.used_bytes < 500_000)
+    until(lambda: bench.replies and bench.engine.evaluator.arena.used_bytes < 500_000)
     assert bench.stop()[0]["rootInfo"]["visits"] == 15_000
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from katacy.core.settings import SCHEMA, Settings, describe_unknown, find_setting, katago_keys
 from katacy.core.settings.schema import Mode
 from katacy.engine.configuration import change_notices, changed
-from katacy.engine.models import Models
+from katacy.engine.loading import LoadedEngine
 from katacy.engine.startup import new_game
 from katacy.game.game import Game, IllegalMoveError
 from katacy.game.rules import MAX_KOMI, Rules, checked_rules, parse_rules
@@ -62,7 +62,9 @@ class Query:
         )
 
 
-def read_query(id: str, fields: Fields, settings: Settings, models: Models, warn: Warn) -> Query:
+def read_query(
+    id: str, fields: Fields, settings: Settings, engine: LoadedEngine, warn: Warn
+) -> Query:
     """Raises FieldError. Of several faults, it names the one that KataGo would."""
     width, height = (fields.integer(f"board{axis}Size", MIN_SIDE, MAX_SIDE) for axis in "XY")
     size = width, height
@@ -74,7 +76,7 @@ def read_query(id: str, fields: Fields, settings: Settings, models: Models, warn
     elif moves:
         first_player = moves[0].player
     priorities, rules = _priorities(fields, len(moves)), _rules(fields)
-    settings = _settings(fields, settings, models, warn)
+    settings = _settings(fields, settings, engine, warn)
     extras = frozenset(extra for extra in _EXTRAS if fields.flag(f"include{extra}"))
     every_s = _seconds(fields, "reportDuringSearchEvery", math.inf)
     first_s = _seconds(fields, "firstReportDuringSearchAfter", every_s)
@@ -83,7 +85,7 @@ def read_query(id: str, fields: Fields, settings: Settings, models: Models, warn
         *(id, size, rules, stones, first_player, moves, priorities),
         *(settings, extras, first_s, every_s, restrictions),
     )
-    game = query.start(models.evaluator.backend.info)
+    game = query.start(engine.evaluator.backend.info)
     for number, move in enumerate(moves):
         try:
             game.play(*move)
@@ -121,7 +123,7 @@ def _rules(fields: Fields) -> Rules:
     return rules
 
 
-def _settings(fields: Fields, base: Settings, models: Models, warn: Warn) -> Settings:
+def _settings(fields: Fields, base: Settings, engine: LoadedEngine, warn: Warn) -> Settings:
     field, settings = "overrideSettings", base
     overrides = fields.typed(field, "an object", dict) if field in fields else {}
     usable = {key: value for key, value in overrides.items() if _can_override(key)}
@@ -131,11 +133,11 @@ def _settings(fields: Fields, base: Settings, models: Models, warn: Warn) -> Set
     with blame(field):
         if usable:
             settings = changed(base, usable)
-            models.check_change(base, settings)
+            engine.check_change(base, settings)
             notices = change_notices(Mode.ANALYSIS, settings, usable)
-            for notice in notices + models.change_notices(settings, usable):
+            for notice in notices + engine.change_notices(settings, usable):
                 warn(field, notice)
-    if models.evaluator.backend.info.uses_metadata and not settings["humanSLProfile"]:
+    if engine.evaluator.backend.info.uses_metadata and not settings["humanSLProfile"]:
         raise FieldError(field, "this network imitates people: set humanSLProfile, as to rank_5k")
     changes: dict[str, float] = {}
     for row in (SCHEMA[name] for name in _SETTING_FIELDS if name in fields):

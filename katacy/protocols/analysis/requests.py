@@ -12,7 +12,7 @@ from katacy import __version__
 from katacy.command.version import KATAGO_VERSION
 from katacy.core.files import encoding_of
 from katacy.core.settings import Settings, find_setting
-from katacy.engine.models import Models
+from katacy.engine.loading import LoadedEngine
 from katacy.protocols.analysis.fields import FieldError, Fields
 from katacy.protocols.analysis.output import Output
 from katacy.protocols.analysis.query import FIELDS, read_query
@@ -42,9 +42,9 @@ def _mark_undecoded(fault: UnicodeError) -> tuple[str, int]:
 
 class RequestReader:
     def __init__(
-        self, models: Models, settings: Settings, scheduler: Scheduler, output: Output
+        self, engine: LoadedEngine, settings: Settings, scheduler: Scheduler, output: Output
     ) -> None:
-        self._models, self._settings = models, settings
+        self._engine, self._settings = engine, settings
         self._scheduler, self._output = scheduler, output
         self._actions: dict[str, Callable[[Request], None]] = {
             "query_version": self._query_version,
@@ -96,7 +96,7 @@ class RequestReader:
         def warn(field: str, message: str) -> None:
             self._output.send({"id": request["id"], "field": field, "warning": message})
 
-        query = read_query(request["id"], Fields(request), self._settings, self._models, warn)
+        query = read_query(request["id"], Fields(request), self._settings, self._engine, warn)
         if self._settings["warnUnusedFields"]:
             for field in islice((key for key in request if key not in FIELDS), _MAX_WARNINGS):
                 remedy = (
@@ -121,10 +121,10 @@ class RequestReader:
         self._output.send(request | versions | {"git_hash": "<omitted>"})
 
     def _query_models(self, request: Request) -> None:
-        self._output.send(request | {"models": self._models.describe(self._settings)})
+        self._output.send(request | {"models": self._engine.describe(self._settings)})
 
     def _clear_cache(self, request: Request) -> None:
-        self._models.evaluator.clear_cache()
+        self._engine.evaluator.clear_cache()
         self._output.send(request)
 
     def _terminate(self, request: Request) -> None:

@@ -11,7 +11,6 @@ from functools import lru_cache, partial
 
 from katacy.core.errors import KatacyError
 from katacy.core.machine import usable_cores
-from katacy.neuralnet.evaluator import Evaluator
 from katacy.protocols.analysis.job import Job
 from katacy.protocols.analysis.output import Output
 from katacy.protocols.analysis.query import Query
@@ -32,8 +31,8 @@ _FREEING_PAUSE_S = 0.001
 class Scheduler:
     """`submit`, `terminate` and `close` are for other threads, and take effect in their order."""
 
-    def __init__(self, evaluator: Evaluator, output: Output, most_searches: int | None) -> None:
-        self._pool, self._output, self._most_searches = SearchPool(evaluator), output, most_searches
+    def __init__(self, pool: SearchPool, output: Output, most_searches: int | None) -> None:
+        self._pool, self._output, self._most_searches = pool, output, most_searches
         self._cores = usable_cores()
         self._events: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._heap: list[tuple[int, int, Job]] = []  # Every open job, and some that are done.
@@ -44,7 +43,9 @@ class Scheduler:
         self._paused: set[Job] = set()  # Those that still have their tree.
         self._idle_searches: list[Search] = []
         self._unfreed: list[Search] = []  # Idle too, once their old trees are gone.
-        self._replay = lru_cache(_KEPT_REPLAYS)(partial(Replay, network=evaluator.backend.info))
+        self._replay = lru_cache(_KEPT_REPLAYS)(
+            partial(Replay, network=pool.evaluator.backend.info)
+        )
         self._is_closed = False
 
     def submit(self, query: Query) -> None:

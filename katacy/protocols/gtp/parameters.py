@@ -76,12 +76,12 @@ def set_params(session: Session, *json_object: str) -> None:
 def _change_settings(session: Session, changes: Mapping[str, object]) -> None:
     settings = changed(session.settings, changes)
     if any(row and row.need for row in map(find_setting, changes)):  # Others need not wait.
-        session.models.check_change(session.settings, settings)
-        notify(session.models.change_notices(settings, changes))
+        session.engine.check_change(session.settings, settings)
+        notify(session.engine.change_notices(settings, changes))
     notify(change_notices(Mode.GTP, settings, changes))
     session.stop_search()
     session.settings = settings
 
 
 def get_models(session: Session) -> str:
-    return json.dumps(session.models.describe(session.settings))
+    return json.dumps(session.engine.describe(session.settings))

@@ -5,8 +5,8 @@ from concurrent.futures import Future
 
 from katacy.core.settings import Settings
 from katacy.engine.configuration import rules_of
-from katacy.engine.models import Models
-from katacy.engine.startup import as_configured, limit_cores, new_game
+from katacy.engine.loading import LoadedEngine
+from katacy.engine.startup import as_configured, new_game
 from katacy.game.game import Game
 from katacy.game.vertex import Color, Move, Vertex, format_vertex, parse_vertex
 from katacy.neuralnet.evaluator import Evaluator
@@ -14,18 +14,17 @@ from katacy.neuralnet.info import NetworkInfo, area_flags_for
 from katacy.play.bot import Bot
 from katacy.play.clock import Clock
 from katacy.protocols.gtp.protocol import Connection
-from katacy.search.pool import SearchPool
 
 
 class Session:
-    """One controller's game. Only `models`, `bot` and `position` wait for the networks."""
+    """One controller's game. Only `engine`, `bot` and `position` wait for the networks."""
 
     def __init__(
         self, connection: Connection, settings: Settings, identity: dict[str, str]
     ) -> None:
         self.connection = connection
         self.settings = settings
-        self.loading: Future[Models] = Future()
+        self.loading: Future[LoadedEngine] = Future()
         self.identity = identity
         """The fixed replies, by command."""
         width, height = (
@@ -46,17 +45,17 @@ class Session:
         self._threads = 0
 
     @property
-    def models(self) -> Models:
+    def engine(self) -> LoadedEngine:
         return self.loading.result()
 
     @property
     def evaluator(self) -> Evaluator:
-        return self.models.evaluator
+        return self.engine.evaluator
 
     @property
     def bot(self) -> Bot:
         if self._bot is None:
-            self._bot = Bot(SearchPool(self.evaluator))
+            self._bot = Bot(self.engine.pool)
         return self._bot
 
     def position(self, player: Color | None = None) -> Game:
@@ -66,8 +65,7 @@ class Session:
             self.game = as_configured(self.game, self.settings, self._network)
         if self._threads != self.settings["numSearchThreads"]:
             self._threads = self.settings["numSearchThreads"]
-            for evaluator in self.models.evaluators:
-                limit_cores(evaluator.backend, self.settings)
+            self.engine.limit_cores(self._threads)
         game = self.game.copy()
         if player is not None and player != game.player:
             game.set_player(player)
