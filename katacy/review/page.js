@@ -6,13 +6,13 @@ const game = JSON.parse($("review").textContent);
 const { width, height, moves, positions } = game;
 const LETTERS = "ABCDEFGHJKLMNOPQRSTUVWXYZ";
 const SIDES = { B: "Black", W: "White" };
-const PAINTS = { best: "#2b8fe6", fine: "#2f9e5b", mistake: "#e8890c", blunder: "#e03131" };
+const COLORS = { best: "#2b8fe6", fine: "#2f9e5b", mistake: "#e8890c", blunder: "#e03131" };
 const SHOWN_CANDIDATES = 5;
 const mistakes = moves.filter((move) => move.points_lost >= game.mistake_points);
 let current = 0;
 let pinned = null; // The candidate whose variation is on the board.
 
-function filled(node, attributes, children) {
+function fillNode(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) node[name] = value;
     else node.setAttribute(name, value);
@@ -20,9 +20,9 @@ function filled(node, attributes, children) {
   node.append(...children);
   return node;
 }
-const html = (tag, attributes, ...children) => filled(document.createElement(tag), attributes, children);
+const html = (tag, attributes, ...children) => fillNode(document.createElement(tag), attributes, children);
 const svg = (tag, attributes, ...children) =>
-  filled(document.createElementNS($("board").namespaceURI, tag), attributes, children);
+  fillNode(document.createElementNS($("board").namespaceURI, tag), attributes, children);
 
 const other = (player) => (player === "B" ? "W" : "B");
 const percent = (share) => `${Math.round(100 * share)}%`;
@@ -44,7 +44,8 @@ function label(x, y, text, size, fill) {
   return svg("text", { x, y: y + 0.35 * size, "font-size": size, "font-weight": 600, fill }, text);
 }
 
-function drawWood() {
+// Draws what never changes: the grid, its coordinates and the star points.
+function drawEmptyBoard() {
   const box = { x: -1.25, y: -1.25, width: width + 1.1, height: height + 1.1 };
   const size = Math.min(0.4, 0.12 + Math.max(width, height) / 60);
   const parts = [svg("rect", { ...box, rx: 0.15, fill: "#e5c185" })];
@@ -96,7 +97,8 @@ function playOut(stones, variation) {
   return [...numbers].filter(([point]) => stones[point] !== ".");
 }
 
-function shade(stones) {
+// A square on each point that one side is likely to own, larger and darker the surer that is.
+function ownershipSquares(stones) {
   return [...positions[current].ownership].flatMap((letter, point) => {
     const share = (letter.charCodeAt(0) - "m".charCodeAt(0)) / 12;
     const owner = share > 0 ? "B" : "W";
@@ -109,29 +111,30 @@ function shade(stones) {
   });
 }
 
-function hint(candidate, rank) {
+// The lettered disc of one candidate move. Rank 0 is the best.
+function candidateDisc(candidate, rank) {
   const point = pointOf(candidate.move);
   if (point < 0) return [];
-  const paint = { fill: rank ? "#a9d4f5" : PAINTS.best, stroke: "#fff", "stroke-width": 0.04 };
+  const paint = { fill: rank ? "#a9d4f5" : COLORS.best, stroke: "#fff", "stroke-width": 0.04 };
   const text = label(...xy(point), "abcde"[rank], 0.5, rank ? "#12395c" : "#fff");
   return [svg("g", { onclick: (event) => pin(candidate, event) }, disc(point, 0.4, paint), text)];
 }
 
 function drawBoard(variation = pinned?.variation) {
   const stones = [...positions[current].stones];
-  const ink = (point) => (stones[point] === "B" ? "#fff" : "#19191b");
-  const marks = [];
+  const labelColor = (point) => (stones[point] === "B" ? "#fff" : "#19191b");
+  const markup = [];
   const hints = [];
   if (variation) {
-    for (const [point, number] of playOut(stones, variation)) marks.push(label(...xy(point), number, 0.5, ink(point)));
+    for (const [point, number] of playOut(stones, variation)) markup.push(label(...xy(point), number, 0.5, labelColor(point)));
   } else {
     const last = current ? pointOf(moves[current - 1].move) : -1;
-    if (last >= 0 && stones[last] !== ".") marks.push(disc(last, 0.24, { fill: "none", stroke: ink(last), "stroke-width": 0.07 }));
+    if (last >= 0 && stones[last] !== ".") markup.push(disc(last, 0.24, { fill: "none", stroke: labelColor(last), "stroke-width": 0.07 }));
     const played = moves[current];
     if (played && $("show-hints").checked) {
-      hints.push(...candidates().flatMap(hint));
+      hints.push(...candidates().flatMap(candidateDisc));
       const point = pointOf(played.move);
-      const ring = { fill: "none", stroke: PAINTS[grade(played.points_lost)], "stroke-width": 0.12, id: "played" };
+      const ring = { fill: "none", stroke: COLORS[grade(played.points_lost)], "stroke-width": 0.12, id: "played" };
       if (point >= 0 && played.points_lost !== null) hints.push(disc(point, 0.45, ring));
     }
   }
@@ -140,11 +143,12 @@ function drawBoard(variation = pinned?.variation) {
     disc(point, 0.475, { fill: `url(#${color})`, class: color }),
   ];
   $("stones").replaceChildren(...stones.flatMap((color, point) => (color === "." ? [] : stone(color, point))));
-  $("shading").replaceChildren(...($("show-shading").checked && !variation ? shade(stones) : []));
-  $("marks").replaceChildren(...marks);
+  $("shading").replaceChildren(...($("show-shading").checked && !variation ? ownershipSquares(stones) : []));
+  $("markup").replaceChildren(...markup);
   $("hints").replaceChildren(...hints);
 }
 
+// Keeps a candidate's variation on the board, or takes it off if it is there already.
 function pin(candidate, event) {
   event.stopPropagation();
   pinned = pinned === candidate ? null : candidate;
@@ -167,7 +171,7 @@ function drawGraph(id) {
   const place = (n) => [(w * n) / moves.length, 4 + (h - 8) * (1 - GRAPHS[id](positions[n]))];
   const dot = (move) => {
     const [cx, cy] = place(move.number - 1);
-    return svg("circle", { cx, cy, r: 3, fill: PAINTS[grade(move.points_lost)], stroke: "#fff" });
+    return svg("circle", { cx, cy, r: 3, fill: COLORS[grade(move.points_lost)], stroke: "#fff" });
   };
   const worst = [...mistakes].sort((a, b) => b.points_lost - a.points_lost).slice(0, 12);
   const scale = (y, text) => svg("text", { x: 5, y, "font-size": 10, fill: "#8c8981" }, text);
@@ -177,7 +181,7 @@ function drawGraph(id) {
     scale(12, id === "lead" ? `B+${leadRange}` : "100%"),
     scale(h - 5, id === "lead" ? `W+${leadRange}` : "0%"),
     ...worst.map(dot),
-    svg("line", { y2: h, stroke: PAINTS.best, "stroke-width": 2 }),
+    svg("line", { y2: h, stroke: COLORS.best, "stroke-width": 2 }),
   );
   drawCursor(id);
 }
@@ -186,9 +190,10 @@ function drawCursor(id) {
   for (const end of ["x1", "x2"]) $(id).lastChild.setAttribute(end, `${(100 * current) / moves.length}%`);
 }
 
-// The notes
+// The text beside the board
 
-function verdict() {
+// The sentence about the move played from the current position, as text and elements.
+function describeMove() {
   const played = moves[current];
   if (!played) return [html("b", {}, "The end of the game."), game.result && ` The result was ${game.result}.`];
   const lost = played.points_lost;
@@ -239,12 +244,13 @@ function mistakeList(player) {
   );
 }
 
-// Moving about
+// Navigation
 
 const nextMistake = () => mistakes.find((move) => move.number - 1 > current);
-const lastMistake = () => mistakes.filter((move) => move.number - 1 < current).pop();
-const visit = (move) => move && go(move.number - 1);
+const previousMistake = () => mistakes.filter((move) => move.number - 1 < current).pop();
+const goToMove = (move) => move && go(move.number - 1);
 
+// Shows the position after n moves.
 function go(n) {
   current = Math.max(0, Math.min(moves.length, n));
   pinned = null;
@@ -254,7 +260,7 @@ function go(n) {
   $("counter").textContent = `${current} / ${moves.length}`;
   $("winrate-now").textContent = percent(position.black_winrate);
   $("lead-now").textContent = score(position.black_lead);
-  $("verdict").replaceChildren(...verdict());
+  $("move-description").replaceChildren(...describeMove());
   $("comment").textContent = position.comment;
   const titles = ["Candidate", `${SIDES[position.player]} wins`, "Score", "Visits"].map((text) => html("span", {}, text));
   const rows = moves[current] ? [html("div", { class: "row soft" }, ...titles), ...candidates().map(candidateRow)] : [];
@@ -267,13 +273,14 @@ function go(n) {
   }
 }
 
+// Each row has an element to click, a key, and what both do.
 const ACTIONS = [
   ["first", "Home", () => go(0)],
   ["back", "ArrowLeft", () => go(current - 1)],
   ["forward", "ArrowRight", () => go(current + 1)],
   ["last", "End", () => go(moves.length)],
-  ["next-mistake", "ArrowDown", () => visit(nextMistake())],
-  [null, "ArrowUp", () => visit(lastMistake())],
+  ["next-mistake", "ArrowDown", () => goToMove(nextMistake())],
+  [null, "ArrowUp", () => goToMove(previousMistake())],
   ["board", null, () => go(pinned ? current : current + 1)],
   [null, "Escape", () => go(current)],
 ];
@@ -303,6 +310,6 @@ $("footer").textContent =
   `Reviewed by katacy with the network ${game.network}. The coloured ring is the move played next. ` +
   "Left and right arrows step, up and down go to mistakes, and a candidate shows its variation.";
 $("mistakes").append(mistakeList("B"), mistakeList("W"));
-drawWood();
+drawEmptyBoard();
 const costliest = mistakes.reduce((a, b) => (b.points_lost > a.points_lost ? b : a), mistakes[0]);
 go(costliest ? costliest.number - 1 : 0);

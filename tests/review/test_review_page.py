@@ -50,7 +50,7 @@ def state(page):
 
 
 def test_keys_and_clicks_step_through_the_game(page):
-    assert state(page) == (8, 4, 4) and "Black passes, losing" in page.inner_text("#verdict")
+    assert state(page) == (8, 4, 4) and "Black passes, losing" in page.inner_text("#move-description")
     for key, wanted in (
         ("ArrowRight", (9, 4, 4)),
         ("ArrowRight", (10, 3, 5)),
@@ -80,7 +80,7 @@ def test_both_graphs_lead_to_the_move_under_the_pointer(page, folder):
 
 def test_candidates_show_variations_and_layers_switch_off(page):
     page.locator("#candidates button").first.click()
-    assert page.locator("#marks text").count() and not page.locator("#shading rect").count()
+    assert page.locator("#markup text").count() and not page.locator("#shading rect").count()
     page.mouse.move(0, 0)
     page.keyboard.press("Escape")
     for layer in ("hints", "shading"):
