@@ -7,6 +7,7 @@ format and version that a release has written.
 import dataclasses
 import inspect
 import json
+import pickle
 import re
 import shutil
 from contextlib import suppress
@@ -104,6 +105,13 @@ def test_a_stored_network_and_config_give_the_same_evaluation(samples):
         engine = katacy.Engine(network, config=samples / "genconfig.cfg", useFP16=False)
     lead = engine.evaluate([katacy.Position(5).play("C3")]).black_lead[0]
     assert lead == pytest.approx(0.2089, abs=1e-3)
+
+
+def test_a_pickled_position_and_candidate_load_and_keep_their_modules():
+    position, candidate = pickle.loads((SAMPLES / "pickle-1" / "results.pickle").read_bytes())
+    assert position == katacy.Position(5).play("C3")
+    assert isinstance(candidate, katacy.Candidate) and candidate.variation == ("B2", "pass")
+    assert b"katacy.api.results" in pickle.dumps(candidate)
 
 
 def test_a_stored_review_is_known_for_ours(samples):
