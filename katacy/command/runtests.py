@@ -15,6 +15,7 @@ from katacy.core.progress import show_progress
 from katacy.core.settings import Settings
 from katacy.dataio.records import read_record
 from katacy.engine.catalog import STARTER
+from katacy.engine.loading import load_engine
 from katacy.kernels.cpu.binding import has_int8, instruction_sets
 from katacy.neuralnet.backends.cpu.loading import CpuSetup
 from katacy.neuralnet.backends.gpu.devices import usable_backends
@@ -28,7 +29,6 @@ from katacy.neuralnet.backends.probes import (
     int8_probe,
     probe_inputs,
 )
-from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.format.layers import Floats
 from katacy.neuralnet.format.reader import read_network
 from katacy.neuralnet.program.lowering import lower
@@ -36,8 +36,6 @@ from katacy.neuralnet.program.reference import run_reference
 from katacy.review.reports import as_page
 from katacy.review.searches import Budget, review_game
 from katacy.review.sources import EXAMPLE
-
-_CPU = BackendOptions("cpu")
 
 
 def run(arguments: list[str]) -> None:
@@ -119,6 +117,6 @@ def _check_search(backend: str) -> None:
 
 
 def _check_review() -> None:
-    record, evaluator = read_record(EXAMPLE), Evaluator(load_backend(STARTER, _CPU), Settings())
-    review = review_game(record, record.usual_rules(), evaluator, Settings(), Budget(visits=2))
+    record, engine = read_record(EXAMPLE), load_engine(STARTER, Settings({"backend": "cpu"}))
+    review = review_game(engine, record, record.usual_rules(), Budget(visits=2))
     _expect(review.fact("PB") in as_page(review, ""), "its page lacks the players")

@@ -1,5 +1,6 @@
 """Turns a game into the contents of its review's files, here or on a Ray worker."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,17 +9,15 @@ from typing import NamedTuple
 from katacy.core.settings import Settings
 from katacy.dataio.records import Record
 from katacy.dataio.sgf_syntax import parse_sgf
+from katacy.engine.loading import LoadedEngine, load_engine
 from katacy.game.rules import Rules
-from katacy.neuralnet.backends.load import load_backend
-from katacy.neuralnet.backends.options import BackendOptions
-from katacy.neuralnet.evaluator import Evaluator
-from katacy.neuralnet.needs import network_notices
 from katacy.review.annotation import annotated_sgf
 from katacy.review.fingerprint import seal, unsealed_fingerprint
 from katacy.review.reports import as_json, as_page, as_summary
 from katacy.review.searches import Budget, review_game
 
 _WRITERS = {"sgf": annotated_sgf, "json": as_json, "html": as_page}
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -52,26 +51,25 @@ class Reviewer:
 
     def __init__(self, settings: Settings, cores: int) -> None:
         self._settings, self._cores = settings, cores
-        self._evaluator: Evaluator | None = None
+        self._engine: LoadedEngine | None = None
 
     def use(self, name: str | Path, network: bytes | None = None) -> None:
         """Load the network file `name`, or its content if that is given. Raises KatacyError."""
-        options = BackendOptions.of(self._settings, self._cores)
-        self._evaluator = Evaluator(load_backend(name, options, content=network), self._settings)
+        self._engine = load_engine(name, self._settings, cores=self._cores, content=network)
+        for line in self._engine.status_lines:
+            _log.info("%s", line)
 
     def notices(self) -> list[str]:
         """Warnings about the settings that the network or its backend cannot honour."""
-        return network_notices(self._settings, self._evaluator.backend) if self._evaluator else []
+        return self._engine.notices if self._engine else []
 
     def review(
         self, task: ReviewTask, on_progress: Callable[[float], object] = lambda share: None
     ) -> ReviewOutput:
         """Review one game, after `use`. Raises KatacyError."""
-        assert self._evaluator is not None
+        assert self._engine is not None
         record = Record(parse_sgf(task.sgf, []), task.name).first_moves(task.move_count)
-        review = review_game(
-            record, task.rules, self._evaluator, self._settings, task.budget, on_progress
-        )
+        review = review_game(self._engine, record, task.rules, task.budget, on_progress)
         review = replace(review, notices=task.notices)
         fingerprint = unsealed_fingerprint(task.job_id)
         contents = {suffix: seal(_WRITERS[suffix](review, fingerprint)) for suffix in task.suffixes}

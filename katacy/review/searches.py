@@ -5,14 +5,12 @@ from collections.abc import Callable, Collection
 from contextlib import closing
 from dataclasses import dataclass
 
-from katacy.core.settings import Settings
 from katacy.dataio.records import Record
+from katacy.engine.loading import LoadedEngine
 from katacy.game.rules import Rules
 from katacy.game.vertex import Color
-from katacy.neuralnet.evaluator import Evaluator
 from katacy.review.findings import PositionSummary, Review
 from katacy.search.limits import Limits
-from katacy.search.pool import SearchPool
 from katacy.search.stream import search_each
 
 DEFAULT_SECONDS = 20
@@ -44,22 +42,22 @@ class Budget:
 
 
 def review_game(
+    engine: LoadedEngine,
     record: Record,
     rules: Rules,
-    evaluator: Evaluator,
-    settings: Settings,
     budget: Budget,
     on_progress: Callable[[float], object] = lambda share: None,
 ) -> Review:
     """Search every position of the record's main line, whose moves must all be legal.
 
-    `on_progress` is told the share of the budget that is spent. Raises KatacyError.
+    The searches use the engine's settings. `on_progress` is told the share of the budget that is
+    spent. Raises KatacyError.
     """
-    searcher = _PositionSearcher(record, rules, evaluator, settings, budget, on_progress)
+    searcher = _PositionSearcher(engine, record, rules, budget, on_progress)
 
     def review_so_far() -> Review:
         positions = list(searcher.positions.values())
-        return Review(record, rules, evaluator.backend.info.name, positions)
+        return Review(record, rules, engine.network.name, positions)
 
     count = record.move_count + 1
     searcher.search(range(count), max(searcher.visits_left() // (2 * count), _MIN_VISITS))
@@ -83,16 +81,15 @@ class _PositionSearcher:
 
     def __init__(
         self,
+        engine: LoadedEngine,
         record: Record,
         rules: Rules,
-        evaluator: Evaluator,
-        settings: Settings,
         budget: Budget,
         on_progress: Callable[[float], object],
     ) -> None:
         self._record, self._rules = record, rules
         self._budget, self._on_progress = budget, on_progress
-        self._pool, self._settings = SearchPool(evaluator), settings
+        self._pool, self._settings = engine.pool, engine.settings
         self.positions: dict[int, PositionSummary] = {}
         self._began_s = time.monotonic()
         self._visits_spent = 0

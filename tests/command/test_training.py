@@ -118,12 +118,15 @@ def test_a_run_starts_from_a_network_resumes_and_exports(tmp_path, model):
 
 
 def test_an_epochs_line_gives_each_loss_its_own_parts():
+    needs(*TRAINER)
+    from katacy.trainer.runs import describe_epoch
+
     figures = {"train/loss": 5, "train/policy": 3, "train/value": 0.5}
     figures |= {"samples per s": 900, "waiting": 0}
     held_out = {"test/loss": 6, "test/policy": 4, "test/value": 0.75}
     trained = "160 samples: loss 5.000 (policy 3.000, value 0.500)"
-    assert train.describe_epoch(160, figures).startswith(f"{trained};")
-    assert train.describe_epoch(160, figures | held_out).startswith(
+    assert describe_epoch(160, figures).startswith(f"{trained};")
+    assert describe_epoch(160, figures | held_out).startswith(
         f"{trained}, held out 6.000 (policy 4.000, value 0.750);"
     )
 
@@ -135,7 +138,7 @@ def test_an_epoch_stopped_in_its_last_step_is_exported(tmp_path, monkeypatch):
         if text.startswith("Step 10 of 10"):
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(train, "show_progress", press_ctrl_c)
+    monkeypatch.setattr("katacy.trainer.runs.show_progress", press_ctrl_c)
     flags = "-data", write_data(tmp_path / "data"), "-output", tmp_path / "run", *overrides(TINY)
     with pytest.raises(KeyboardInterrupt):
         train.run([*map(str, flags)])

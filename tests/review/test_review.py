@@ -12,8 +12,7 @@ from katacy.command import review as main
 from katacy.core.settings import Settings
 from katacy.dataio.records import read_record
 from katacy.engine.catalog import STARTER
-from katacy.neuralnet.backends.load import load_backend
-from katacy.neuralnet.evaluator import Evaluator
+from katacy.engine.loading import load_engine
 from katacy.neuralnet.format import reader
 from katacy.review import searches
 from katacy.review.batch import ReviewCounts, ReviewListener, ReviewOptions, review_files
@@ -167,21 +166,17 @@ def test_the_moves_before_an_illegal_one_are_reviewed_and_every_file_says_so(tmp
 def test_the_budget_is_kept_on_a_simulated_clock(tmp_path, monkeypatch, budget, visit_s, visits):
     spent, real = [0], searches.search_each
 
-    def search_each(evaluator, games, settings, limits):
+    def search_each(pool, games, settings, limits):
         count = int(min(limits.visits, max(limits.seconds / visit_s, 1)))
-        for result in real(evaluator, games, settings, searches.Limits(count)):
+        for result in real(pool, games, settings, searches.Limits(count)):
             spent[0] += count
             yield result
 
     monkeypatch.setattr(searches, "search_each", search_each)
     monkeypatch.setattr(searches, "time", SimpleNamespace(monotonic=lambda: spent[0] * visit_s))
-    record, settings = (
-        read_record(write_game(tmp_path / "g.sgf")),
-        Settings({"numSearchThreads": 1}),
-    )
-    searches.review_game(
-        record, record.rules, Evaluator(load_backend(STARTER), settings), settings, budget
-    )
+    record = read_record(write_game(tmp_path / "g.sgf"))
+    engine = load_engine(STARTER, Settings({"numSearchThreads": 1}))
+    searches.review_game(engine, record, record.rules, budget)
     assert 0.7 * visits <= spent[0] <= visits + 30
 
 

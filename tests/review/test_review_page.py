@@ -50,7 +50,9 @@ def state(page):
 
 
 def test_keys_and_clicks_step_through_the_game(page):
-    assert state(page) == (8, 4, 4) and "Black passes, losing" in page.inner_text("#move-description")
+    assert state(page) == (8, 4, 4) and "Black passes, losing" in page.inner_text(
+        "#move-description"
+    )
     for key, wanted in (
         ("ArrowRight", (9, 4, 4)),
         ("ArrowRight", (10, 3, 5)),
