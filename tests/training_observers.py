@@ -1,9 +1,8 @@
 """As in observers.py, for self-play, training and the loop."""
 
 import json
-import threading
 import zlib
-from contextlib import closing
+from contextlib import closing, suppress
 from types import SimpleNamespace
 from unittest import mock
 
@@ -19,11 +18,13 @@ from katacy.dataio.row_files import Catalog
 from katacy.dataio.rows import join_rows, write_rows
 from katacy.dataio.sgf import format_sgf
 from katacy.neuralnet.evaluator import Evaluator
+from katacy.search.pool import SearchPool
+from katacy.search.steps import run_steps
 from katacy.selfplay.game import FinishedGame, SelfPlayer
 from katacy.selfplay.openings import Openings
-from katacy.selfplay.pool import Pool
+from katacy.selfplay.source import LocalSource
 from katacy.selfplay.store import Store
-from katacy.selfplay.workers import Workers
+from katacy.selfplay.workers import RaySource
 from katacy.trainer.loop.ladder import Ladder
 
 _GAMES = GAMES | {"searchRandSeed": "tests", "maxMemoryMB": 50}
@@ -35,15 +36,16 @@ def _checksum(arrays):
 
 def openings(changes, network=random_backend):
     settings = Settings(_GAMES | {"bSizes": "5 7", "hasButtons": "false"} | changes)
-    evaluator, random = Evaluator(network(), settings), np.random.default_rng(0)
-    games = [Openings(settings).draw(evaluator, random) for _ in range(4)]
+    pool, random = SearchPool(Evaluator(network(), settings)), np.random.default_rng(0)
+    drawn = Openings(settings)
+    games = [run_steps(drawn.draw(pool, drawn.draw_size(random), random)) for _ in range(4)]
     return [(game.rules, format_sgf(game, {})) for game in games]
 
 
 def games(changes, network=random_backend):
     settings = Settings(_GAMES | {"maxVisits": 16, "maxMovesPerGame": 12} | changes)
-    evaluator = Evaluator(network(), settings)
-    game = SelfPlayer(settings, lambda: evaluator, np.random.default_rng(0)).play()
+    pool = SearchPool(Evaluator(network(), settings))
+    game = run_steps(SelfPlayer(settings, lambda: pool, np.random.default_rng(0)).play())
     return game.sgf, _checksum(game.rows.values())
 
 
@@ -56,20 +58,30 @@ def judged_games(changes):
     return games(changes, real_backend)
 
 
-def threads(changes):
-    before = set(threading.enumerate())
-    with closing(Pool(Settings(_GAMES | changes))) as pool:
-        pool.use("net", network_bytes())
-        started = set(threading.enumerate()) - before
-    for thread in started:
-        thread.join()
-    return len(started)
+def games_at_once(changes):
+    """How many games have been opened when the first one takes its first step."""
+    player, opened = mock.Mock(), []
+
+    def game(*_):
+        opened.append(player.play.call_count)
+        raise KatacyError("enough")
+        yield
+
+    player.play.side_effect = game
+    with (
+        mock.patch("katacy.selfplay.source.SelfPlayer", return_value=player),
+        closing(LocalSource(Settings(_GAMES | changes))) as source,
+        suppress(KatacyError),
+    ):
+        source.use("net", network_bytes())
+        source.take(60)
+    return opened[0]
 
 
 def workers(changes):
     """The actors that are started on a cluster of four cores."""
     ray = mock.Mock(cluster_resources=lambda: {"CPU": 4.0})
-    Workers(ray, Settings(changes)).use("net", b"")
+    RaySource(ray, Settings(changes)).use("net", b"")
     return ray.remote.return_value.options.return_value.remote.call_count
 
 

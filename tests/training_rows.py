@@ -14,6 +14,8 @@ from katacy.neuralnet.backends.load import load_backend
 from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.format.writer import encode_network
+from katacy.search.pool import SearchPool
+from katacy.search.steps import run_steps
 from katacy.selfplay.game import SelfPlayer
 
 GAMES = {
@@ -58,14 +60,14 @@ def self_player(seed=0, network=None, **changes):
     backend = load_backend(
         "net", BackendOptions("cpu", threads=1), content=network or network_bytes()
     )
-    evaluator = Evaluator(backend, settings)
-    return SelfPlayer(settings, lambda: evaluator, np.random.default_rng(seed))
+    pool = SearchPool(Evaluator(backend, settings))
+    return SelfPlayer(settings, lambda: pool, np.random.default_rng(seed))
 
 
 @functools.cache
 def some_rows(seed, games=5):
     player = self_player(seed)
-    return join_rows([player.play().rows for _ in range(games)])
+    return join_rows([run_steps(player.play()).rows for _ in range(games)])
 
 
 def write_data(folder, files=3):

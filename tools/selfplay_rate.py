@@ -7,12 +7,12 @@ from pathlib import Path
 
 from katacy.core.settings import Settings
 from katacy.dataio.rows import TARGETS
-from katacy.selfplay.pool import Pool
+from katacy.selfplay.source import LocalSource
 
 _WARM_UP_S = 10
 
 
-def count_rows(pool: Pool, seconds: float) -> int:
+def count_rows(pool: LocalSource, seconds: float) -> int:
     rows, end_s = 0, time.monotonic() + seconds
     while time.monotonic() < end_s:
         rows += sum(len(game.rows[TARGETS]) for game in pool.take(0.2))
@@ -27,13 +27,13 @@ def main() -> None:
     args = parser.parse_args()
     full, cheap = args.visits
     visits = {"maxVisits": full, "cheapSearchVisits": cheap, "reducedVisitsMin": cheap}
-    with closing(Pool(Settings({"bSizes": "9", **visits}))) as pool:
+    with closing(LocalSource(Settings({"bSizes": "9", **visits}))) as pool:
         pool.use(str(args.model), args.model.read_bytes())
-        assert pool.evaluator is not None
+        assert pool.pool is not None
         count_rows(pool, _WARM_UP_S)
-        before, began_s = pool.evaluator.evaluations, time.monotonic()
+        before, began_s = pool.pool.evaluator.evaluations, time.monotonic()
         rows = count_rows(pool, args.seconds)
-        evaluations, seconds = pool.evaluator.evaluations - before, time.monotonic() - began_s
+        evaluations, seconds = pool.pool.evaluator.evaluations - before, time.monotonic() - began_s
     print(f"{evaluations / seconds:.0f} evaluations/s, {rows / seconds:.1f} rows/s")
 
 

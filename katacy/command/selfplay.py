@@ -18,10 +18,10 @@ from katacy.engine.configuration import chosen_network, notify_of_absent, read_s
 from katacy.engine.ray import ray_cluster
 from katacy.neuralnet.format.folder import networks_in, read_whole_network
 from katacy.selfplay.openings import Openings
-from katacy.selfplay.pool import Pool, Source
+from katacy.selfplay.source import LocalSource, Source
 from katacy.selfplay.store import Store
 from katacy.selfplay.turns import DEFAULTS
-from katacy.selfplay.workers import Workers
+from katacy.selfplay.workers import RaySource
 
 _LOOK_EVERY_S = 2.0
 _log = logging.getLogger(__name__)
@@ -52,10 +52,10 @@ def open_source(settings: Settings, ray_address: str | None) -> Iterator[Source]
     Openings(settings)  # Bad lists are refused before anything starts.
     notify_of_absent(settings, {Need.RAY: ray_address})
     if ray_address is None:
-        with closing(Pool(settings)) as pool:
+        with closing(LocalSource(settings)) as pool:
             yield pool
     else:
-        with ray_cluster(ray_address) as ray, closing(Workers(ray, settings)) as workers:
+        with ray_cluster(ray_address) as ray, closing(RaySource(ray, settings)) as workers:
             yield workers
 
 

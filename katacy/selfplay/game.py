@@ -9,18 +9,18 @@ from katacy.core.settings import Settings
 from katacy.dataio.rows import Kind, Rows, Target, empty_rows
 from katacy.dataio.sgf import format_score, format_sgf
 from katacy.game.game import Game
-from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.features import Encoder
 from katacy.search.points import Floats
 from katacy.search.pool import SearchPool
 from katacy.search.search import Search
+from katacy.search.steps import Steps
 from katacy.selfplay import targets
 from katacy.selfplay.komi import even_komi
-from katacy.selfplay.openings import Openings
+from katacy.selfplay.openings import Openings, Size
 from katacy.selfplay.surprise import divergence, row_weights
 from katacy.selfplay.turns import Mover, Turn
 
-_MOVES_A_POINT = 4
+_MAX_MOVES_PER_POINT = 4
 
 
 @dataclass(frozen=True)
@@ -33,35 +33,57 @@ class FinishedGame:
 
 
 class SelfPlayer:
-    """Plays one game at a time. `current` gives the evaluator for each move, and may block."""
+    """Plays any number of games at once, on one thread.
+
+    `current_pool` is asked before each move, so the network can change in mid-game. It may block.
+    """
 
     def __init__(
-        self, settings: Settings, current: Callable[[], Evaluator], random: np.random.Generator
+        self,
+        settings: Settings,
+        current_pool: Callable[[], SearchPool],
+        random: np.random.Generator,
     ) -> None:
-        self._settings, self._current, self._random = settings, current, random
-        self._openings, self._mover, self._encoder = Openings(settings), Mover(settings), Encoder()
-        self._search: Search | None = None
+        self._settings = settings
+        self._current_pool = current_pool
+        self._random = random
+        self._openings = Openings(settings)
+        self._mover = Mover(settings)
+        self._encoder = Encoder()
 
-    def play(self) -> FinishedGame:
-        opening = self._openings.draw(self._current(), self._random)
-        game, turns = opening.copy(), list[Turn]()
-        limit = self._settings["maxMovesPerGame"] or _MOVES_A_POINT * game.width * game.height
-        evaluator, changes = None, 0
-        while not turns or not (_is_finished(game) or len(turns) >= limit):
-            search = self._searcher()
-            changes += evaluator is not None and search.evaluator is not evaluator
-            evaluator, turn = search.evaluator, self._mover.turn(search, game, turns, self._random)
-            turns.append(replace(turn, network=changes))
-            game.play(game.player, turns[-1].move)
-        search = self._searcher()
-        search.clear()
-        name = search.evaluator.backend.info.name
+    def play(self, size: Size | None = None) -> Steps[FinishedGame]:
+        """Play one game on a board of this size, by default one drawn from the settings."""
+        size = size or self._openings.draw_size(self._random)
+        opening = yield from self._openings.draw(self._current_pool(), size, self._random)
+        game = opening.copy()
+        turns = yield from self._play_out(game)
+        name = self._current_pool().evaluator.backend.info.name
         result = "Void" if game.is_void else format_score(game.white_score())
         sgf = format_sgf(game, {"PB": name, "PW": name, "RE": result}).replace("\n", "")
-        return FinishedGame(self.rows(opening, turns, game), sgf)
+        rows = yield from self.rows(opening, turns, game)
+        return FinishedGame(rows, sgf)
 
-    def rows(self, opening: Game, turns: list[Turn], end: Game) -> Rows:
-        """Of a game that went from `opening` through `turns` to `end`."""
+    def _play_out(self, game: Game) -> Steps[list[Turn]]:
+        """Play at least one move in `game`, and on to its end or the limit of moves."""
+        limit = self._settings["maxMovesPerGame"] or _MAX_MOVES_PER_POINT * game.width * game.height
+        turns: list[Turn] = []
+        network_changes = 0
+        search = Search(self._current_pool())
+        try:
+            while True:
+                turn = yield from self._mover.turn(search, game, turns, self._random)
+                turns.append(replace(turn, network=network_changes))
+                game.play(game.player, turn.move)
+                if _is_finished(game) or len(turns) >= limit:
+                    return turns
+                if (pool := self._current_pool()) is not search.pool:
+                    search = Search(pool)
+                    network_changes += 1
+        finally:
+            search.stop(wait=False)  # A game may be dropped in the middle of a search.
+
+    def rows(self, opening: Game, turns: list[Turn], end: Game) -> Steps[Rows]:
+        """The rows of a game that went from `opening` through `turns` to `end`."""
         random, draw_value = self._random, self._settings["drawEquivalentWinsForWhite"]
         game, boards, signs = opening.copy(), [opening.stones()], []
         for turn in turns:
@@ -96,25 +118,19 @@ class SelfPlayer:
                 row.targets[Target.VARIANCE_TIME] = times[index]
                 if not end.is_void:
                     row.set_ending(result[3], maps)
-                    self._set_lead(row, game)
+                    yield from self._set_lead(row, game)
                 _set_facts(row, turn, opening, game, end)
                 row.targets[Target.NETWORK_CHANGED] = turns[-1].network > 0
                 row.targets[Target.NETWORKS_BEHIND] = turns[-1].network - turn.network
             game.play(game.player, turn.move)
         return {name: array.repeat(counts[counts > 0], 0) for name, array in rows.items()}
 
-    def _set_lead(self, row: targets.Row, game: Game) -> None:
+    def _set_lead(self, row: targets.Row, game: Game) -> Steps[None]:
         if self._random.random() < self._settings["estimateLeadProb"]:
-            even = even_komi(self._current(), game, self._settings)
+            even = yield from even_komi(self._current_pool(), game, self._settings)
             if even is not None:
                 row.targets[Target.LEAD] = row.sign * (game.rules.komi - even)
                 row.targets[Target.LEAD_WEIGHT] = 1
-
-    def _searcher(self) -> Search:
-        evaluator = self._current()
-        if self._search is None or self._search.evaluator is not evaluator:
-            self._search = Search(SearchPool(evaluator))
-        return self._search
 
 
 def _is_finished(game: Game) -> bool:

@@ -11,6 +11,7 @@ from katacy.core.settings import Settings, root_values
 from katacy.game.game import Game
 from katacy.game.vertex import Vertex
 from katacy.neuralnet.evaluation import Evaluation
+from katacy.neuralnet.request import raw_request
 from katacy.search.gumbel import halve
 from katacy.search.limits import Limits
 from katacy.search.points import Floats, index_of, move_at, policy_of
@@ -19,7 +20,7 @@ from katacy.search.results.choice import draw, earned_weights, selection_values
 from katacy.search.results.node_info import NodeInfo
 from katacy.search.root.preparation import Root, fade_early
 from katacy.search.search import Search
-from katacy.search.steps import run_steps
+from katacy.search.steps import Steps
 from katacy.selfplay.targets import seen_by
 
 DEFAULTS = {
@@ -103,7 +104,7 @@ class Mover:
 
     def turn(
         self, search: Search, game: Game, past: list[Turn], random: np.random.Generator
-    ) -> Turn:
+    ) -> Steps[Turn]:
         settings = self._full
         if is_cheap := random.random() < settings["cheapSearchProb"]:
             visits = min(settings["cheapSearchVisits"], settings["maxVisits"])
@@ -114,15 +115,16 @@ class Mover:
         temperature = fade_early(game, settings, early, late)
         if settings["useGumbel"]:
             noise = random.gumbel(size=game.width * game.height + 1)
-            found = run_steps(
-                halve(search, game, self._quiet, visits, noise * (temperature if is_cheap else 1))
+            found = yield from halve(
+                search, game, self._quiet, visits, noise * (temperature if is_cheap else 1)
             )
-            raw = self._raw(search, found.root)
+            raw = yield from self._raw(search, found.root)
             return _turn(found.root, raw, found.node, found.winner, weight, found.policy)
         if not is_cheap:
             search.clear()  # Inherited visits would drown the noise.
-        search.start(game, self._quiet if is_cheap else settings, limits=Limits(max(visits, 2)))
-        search.wait()
+        yield search.start(
+            game, self._quiet if is_cheap else settings, limits=Limits(max(visits, 2))
+        )
         root = search.root
         node = search.node_info([], 1)
         assert node is not None
@@ -132,13 +134,15 @@ class Mover:
         policy[tried], shares[tried] = selection_values(node, earned, settings), earned
         below = settings["chosenMoveTemperatureOnlyBelowProb"]
         chosen = draw(shares, temperature, Generator(str(random.random())), below)
-        raw = self._raw(search, root)
+        raw = yield from self._raw(search, root)
         return _turn(root, raw, node, chosen, weight, policy / policy.sum(), shares)
 
-    def _raw(self, search: Search, root: Root) -> Evaluation:
+    def _raw(self, search: Search, root: Root) -> Steps[Evaluation]:
         if self._root_is_raw:
             return root.evaluation
-        return search.evaluator.evaluate(root.game, self._full, optimism=0)
+        request = raw_request(search.evaluator, [root.game], self._full, optimism=0)
+        evaluations: list[Evaluation] = yield search.pool.evaluate(request)
+        return evaluations[0]
 
     def _reduced(self, past: list[Turn]) -> tuple[int, float]:
         """Visits and weight, which fall with the square of how far a game is past deciding."""

@@ -1,4 +1,4 @@
-"""Self-play on a Ray cluster: each actor runs a `Pool` of games."""
+"""Self-play on a Ray cluster: each actor runs a `LocalSource` of games."""
 
 from typing import Any
 
@@ -6,20 +6,20 @@ from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
 from katacy.engine.actors import ActorPool
 from katacy.selfplay.game import FinishedGame
-from katacy.selfplay.pool import Pool
+from katacy.selfplay.source import LocalSource
 
 _POLL_S = 1.0
 """How long a worker waits for a game to end, and so at most how late it gets a new network."""
 
 
-class Workers:
+class RaySource:
     """A `Source` of games from Ray actors.
 
-    Each actor always has one call of `Pool.take` under way, which also brings it new networks.
+    Each actor always has one call of `take` under way, which also brings it new networks.
     """
 
     def __init__(self, ray: Any, settings: Settings) -> None:
-        self._actors = ActorPool(ray, Pool, settings)
+        self._actors = ActorPool(ray, LocalSource, settings)
 
     def use(self, name: str, network: bytes) -> None:
         """Play on with this file's network. If it cannot be loaded, a later `take` says so."""

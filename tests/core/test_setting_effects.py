@@ -249,7 +249,7 @@ TABLE = [
         f"{DECIDED} reducedVisitsMin=2 reducedVisitsWeight=0 komiMean=-20",
     ),
     *rows(run.games, "gumbelMoves=2 gumbelValueScale=9", "useGumbel=true"),
-    *rows(run.threads, "numGameThreads=3", "numGameThreads=1"),
+    *rows(run.games_at_once, "numGameThreads=3", "numGameThreads=1"),
     *rows(run.workers, "rayWorkers=2"),
     *rows(run.row_files, "maxRowsPerTrainFile=1 maxSecondsPerTrainFile=0"),
     *rows(

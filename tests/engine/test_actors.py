@@ -13,7 +13,7 @@ from katacy.core.settings import Settings
 from katacy.engine import actors
 from katacy.engine.actors import ActorPool, worker_shares
 from katacy.engine.ray import ray_cluster
-from katacy.selfplay.workers import Workers
+from katacy.selfplay.workers import RaySource
 
 
 @pytest.fixture(scope="module")
@@ -113,7 +113,7 @@ def test_an_empty_result_does_not_make_up_for_a_loss(pool, tmp_path, monkeypatch
 
 def test_self_play_workers_make_games_and_a_bad_network_is_named(ray, caplog):
     settings = Settings(GAMES | {"rayWorkers": 2, "cudaUseFP16": True})
-    with closing(Workers(ray, settings)) as workers:
+    with closing(RaySource(ray, settings)) as workers:
         workers.use("net", network_bytes())
         games, deadline_s = [], time.monotonic() + 300
         while len(games) < 30:

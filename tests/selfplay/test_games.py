@@ -1,3 +1,4 @@
+import threading
 from contextlib import closing
 
 import numpy as np
@@ -24,7 +25,7 @@ from katacy.search.steps import run_steps
 from katacy.selfplay.game import SelfPlayer
 from katacy.selfplay.komi import even_komi
 from katacy.selfplay.openings import Openings
-from katacy.selfplay.pool import Pool
+from katacy.selfplay.source import LocalSource
 from katacy.selfplay.turns import DEFAULTS, Mover
 
 SEEDED = Settings({"searchRandSeed": 1, "numSearchThreads": 1})
@@ -39,7 +40,7 @@ def evaluator():
 def test_a_games_record_replays_to_the_result_in_its_rows(gumbel):
     player = self_player(useGumbel=gumbel, maxMovesPerGame=None, estimateLeadProb=0.3)
     for _ in range(12):
-        game = player.play()
+        game = run_steps(player.play())
         record = Record(parse_sgf(game.sgf, []), "game")
         end = record.game()
         assert record.root.get("RE") == ("Void" if end.is_void else format_score(end.white_score()))
@@ -66,8 +67,9 @@ def test_a_games_record_replays_to_the_result_in_its_rows(gumbel):
 def test_the_raw_columns_are_the_networks_own_outputs(evaluator, changes):
     plain = {"komiStdev": 0, "scoringRules": "AREA", "searchRandSeed": 1}
     settings = Settings(GAMES | plain | changes)
-    player = SelfPlayer(settings, lambda: evaluator, np.random.default_rng(0))
-    games = [player.play() for _ in range(3)]
+    pool = SearchPool(evaluator)
+    player = SelfPlayer(settings, lambda: pool, np.random.default_rng(0))
+    games = [run_steps(player.play()) for _ in range(3)]
     rows = [(game.sgf, row) for game in games for row in game.rows[layout.TARGETS]]
     assert len(rows) > 5
     for sgf, row in rows:
@@ -85,26 +87,44 @@ def test_the_raw_columns_are_the_networks_own_outputs(evaluator, changes):
 def test_rows_say_which_moves_an_earlier_network_played(evaluator):
     plain = {"policySurpriseDataWeight": 0, "valueSurpriseDataWeight": 0, "maxMovesPerGame": 4}
     settings = Settings(GAMES | plain | {"initGamesWithPolicy": False, "estimateLeadProb": 0})
-    second, third = (Evaluator(evaluator.backend, SEEDED) for _ in range(2))
-    networks = iter([evaluator, evaluator, second, second])  # The first draws the opening.
+    first, second, third = (SearchPool(Evaluator(evaluator.backend, SEEDED)) for _ in range(3))
+    networks = iter([first, first, second, second])  # The first draws the opening.
     player = SelfPlayer(settings, lambda: next(networks, third), np.random.default_rng(0))
-    assert player.play().rows[layout.TARGETS][:, 49:51].tolist() == [[1, 2], [1, 1], [1, 1], [1, 0]]
-    assert not player.play().rows[layout.TARGETS][:, 49:51].any()
+    assert run_steps(player.play()).rows[layout.TARGETS][:, 49:51].tolist() == [
+        [1, 2],
+        [1, 1],
+        [1, 1],
+        [1, 0],
+    ]
+    assert not run_steps(player.play()).rows[layout.TARGETS][:, 49:51].any()
 
 
 def test_the_same_network_again_is_no_change_of_network():
-    with closing(Pool(Settings(GAMES | {"numGameThreads": 1}), 1)) as pool:
+    with closing(LocalSource(Settings(GAMES | {"numGameThreads": 1}), 1)) as pool:
         seen = []
         for seed in (0, 0, 1):
             pool.use("net", network_bytes(seed))
-            seen.append(pool.evaluator)
+            seen.append(pool.pool)
     assert seen[0] is seen[1] is not seen[2]
+
+
+def test_the_number_of_threads_does_not_depend_on_the_number_of_games():
+    def threads_for(games_at_once):
+        before = set(threading.enumerate())
+        settings = Settings(GAMES | {"numGameThreads": games_at_once, "maxMovesPerGame": 3})
+        with closing(LocalSource(settings, 1)) as source:
+            source.use("net", network_bytes())
+            assert source.take(60)
+            return sorted(thread.name for thread in set(threading.enumerate()) - before)
+
+    expected = ["katacy futures", "katacy self-play", "katacy worker"]
+    assert threads_for(1) == threads_for(100) == expected
 
 
 def test_cheap_moves_give_no_rows():
     plain = {"policySurpriseDataWeight": 0, "valueSurpriseDataWeight": 0, "maxVisits": 9}
     player = self_player(cheapSearchProb=0.5, cheapSearchVisits=3, **plain)
-    games = [player.play() for _ in range(10)]
+    games = [run_steps(player.play()) for _ in range(10)]
     visits = np.concatenate([game.rows[layout.TARGETS][:, Target.VISITS] for game in games])
     assert set(visits) == {9}
     assert 0.3 < len(visits) / sum(game.sgf.count(";") for game in games) < 0.6
@@ -116,7 +136,10 @@ def test_temperature_spares_the_moves_above_its_threshold(evaluator):
         broad = {"maxVisits": 100, "cpuctExploration": 10, "nnPolicyTemperature": 5}
         settings = SEEDED.updated(cold | broad | {"chosenMoveTemperatureOnlyBelowProb": below})
         mover, random = Mover(settings), np.random.default_rng(0)
-        turns = [mover.turn(Search(SearchPool(evaluator)), Game(5), [], random) for _ in range(20)]
+        turns = [
+            run_steps(mover.turn(Search(SearchPool(evaluator)), Game(5), [], random))
+            for _ in range(20)
+        ]
         return {turn.move for turn in turns}
 
     assert len(moves(1)) == 1 < len(moves(0.01))
@@ -125,11 +148,11 @@ def test_temperature_spares_the_moves_above_its_threshold(evaluator):
 def test_a_decided_game_is_finished_cheaply(evaluator):
     mover = Mover(Settings({"maxVisits": 40, "reducedVisitsMin": 4, "cheapSearchProb": 0}))
     search, random = Search(SearchPool(evaluator)), np.random.default_rng(0)
-    first = mover.turn(search, Game(5), [], random)
+    first = run_steps(mover.turn(search, Game(5), [], random))
 
     def after(*wins):
         past = [type(first)(**vars(first) | {"value": np.array([w, 1 - w, 0, 0])}) for w in wins]
-        found = mover.turn(search, Game(5), past, random)
+        found = run_steps(mover.turn(search, Game(5), past, random))
         return found.visits, round(found.weight, 3)
 
     assert after(1, 0, 1) == after(0, 1, 0) == (4, 0.1)
@@ -140,7 +163,9 @@ def test_a_decided_game_is_finished_cheaply(evaluator):
 def test_forced_playouts_are_pruned_from_the_policy_target():
     evaluator = Evaluator(load_backend(STARTER), SEEDED)
     mover = Mover(SEEDED.updated({"maxVisits": 200, "cheapSearchProb": 0}))
-    found = mover.turn(Search(SearchPool(evaluator)), Game(9), [], np.random.default_rng(0))
+    found = run_steps(
+        mover.turn(Search(SearchPool(evaluator)), Game(9), [], np.random.default_rng(0))
+    )
     visited = found.move_values[2] > 0
     assert np.count_nonzero(found.policy) < visited.sum() and not found.policy[~visited].any()
 
@@ -160,13 +185,17 @@ def test_halving_spends_its_visits_on_ever_fewer_moves(evaluator):
 def test_the_even_komi_evens_the_game():
     evaluator = Evaluator(load_backend(STARTER), SEEDED)
     for komi in (-20, 7, 30):
-        assert 5 < even_komi(evaluator, Game(9, 9, Rules(komi=komi)), SEEDED) < 9
+        assert (
+            5
+            < run_steps(even_komi(SearchPool(evaluator), Game(9, 9, Rules(komi=komi)), SEEDED))
+            < 9
+        )
 
 
 def test_the_lead_is_for_the_player_to_move():
     changes = {"bSizes": "7", "allowRectangleProb": 0, "komiMean": 25, "komiBigStdevProb": 0}
     changes |= {"maxMovesPerGame": 6, "estimateLeadProb": 1, "compensateAfterPolicyInitProb": 0}
-    t = self_player(0, STARTER.read_bytes(), **changes).play().rows[layout.TARGETS]
+    t = run_steps(self_player(0, STARTER.read_bytes(), **changes).play()).rows[layout.TARGETS]
     assert (
         t[:, Target.LEAD_WEIGHT].all()
         and (t[:, Target.LEAD] * np.sign(t[:, Target.KOMI]) > 5).all()
@@ -176,7 +205,8 @@ def test_the_lead_is_for_the_player_to_move():
 def test_openings_vary_as_the_settings_say(evaluator):
     changes = {"bSizes": "5, 13", "bSizeRelProbs": "3,1", "handicapProb": 0.5, "komiMean": 6}
     openings, random = Openings(Settings(GAMES | changes)), np.random.default_rng(0)
-    games = [openings.draw(evaluator, random) for _ in range(120)]
+    pool = SearchPool(evaluator)
+    games = [run_steps(openings.draw(pool, openings.draw_size(random), random)) for _ in range(120)]
     assert {(game.width, game.height) for game in games} == {(5, 5), (5, 13), (13, 5), (13, 13)}
     assert 75 < sum(game.width == 5 for game in games) < 105
     assert {game.handicap for game in games} == {0, 2, 3}

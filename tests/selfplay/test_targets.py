@@ -18,6 +18,7 @@ from katacy.game.rules import Rules, Tax
 from katacy.game.vertex import Color, Move
 from katacy.neuralnet.features import Encoder
 from katacy.search.points import index_of
+from katacy.search.steps import run_steps
 from katacy.selfplay import targets
 from katacy.selfplay.records import record_rows
 from katacy.selfplay.surprise import row_weights
@@ -49,7 +50,7 @@ def rows_of(moves, rules, **changes):
             )
         )
         end.play(end.player, move)
-    return player.rows(opening, turns, end)
+    return run_steps(player.rows(opening, turns, end))
 
 
 def test_every_target_is_for_the_player_to_move():
@@ -132,7 +133,7 @@ def test_a_row_shows_areas_as_its_flag_column_says(flag, column, diagram, rules,
         turns = [turn(opening, None), turn(opening, None)]
         plain = {"policySurpriseDataWeight": 0, "valueSurpriseDataWeight": 0, "estimateLeadProb": 0}
         player = self_player(dataBoardLen=6, **plain)
-        rows = player.rows(opening, turns, play(opening.copy(), "pass pass"))
+        rows = run_steps(player.rows(opening, turns, play(opening.copy(), "pass pass")))
         assert rows[layout.TARGETS][0, column] == (flags == flag)
         planes.append(rows[layout.PLANES][0])
     assert set(np.nonzero(planes[0] != planes[1])[0]) in ({18}, {19}, {18, 19})

@@ -11,6 +11,7 @@ from katacy.core.settings import Settings
 from katacy.dataio import rows as layout
 from katacy.dataio.row_files import Catalog
 from katacy.dataio.rows import join_rows, write_rows
+from katacy.search.steps import run_steps
 from katacy.trainer.architectures import new_network
 from katacy.trainer.checkpoint import read_checkpoint
 from katacy.trainer.ranks import Ranks
@@ -26,7 +27,7 @@ ONE_RULESET = {
 
 def rows_under(**rules):
     player = self_player(0, bSizes="5", **ONE_RULESET | rules)
-    return join_rows([player.play().rows for _ in range(3)])
+    return join_rows([run_steps(player.play()).rows for _ in range(3)])
 
 
 def trained(folder, rows, start=None, **changes):

@@ -14,6 +14,7 @@ from katacy.engine.catalog import STARTER
 from katacy.game.game import Game
 from katacy.neuralnet.features import Encoder
 from katacy.neuralnet.format.reader import read_network
+from katacy.search.steps import run_steps
 from katacy.selfplay.targets import Row
 from katacy.trainer.batches import board_sizes, hide_history, make_batch
 from katacy.trainer.losses import row_losses
@@ -30,7 +31,7 @@ def ours():
     changes = {"bSizes": "7", "dataBoardLen": 9, "maxVisits": 12, "maxMovesPerGame": None}
     changes |= {"komiMean": 8, "komiStdev": 8, "compensateAfterPolicyInitProb": 0}
     player = self_player(0, STARTER.read_bytes(), **changes)
-    return join_rows([player.play().rows for _ in range(6)]), 7
+    return join_rows([run_steps(player.play()).rows for _ in range(6)]), 7
 
 
 def wrong_ways(batch, side):

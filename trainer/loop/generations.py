@@ -14,7 +14,7 @@ from katacy.core.settings import Settings
 from katacy.dataio.row_files import Catalog
 from katacy.neuralnet.format.folder import read_whole_network
 from katacy.neuralnet.format.writer import write_network
-from katacy.selfplay.pool import Source
+from katacy.selfplay.source import Source
 from katacy.selfplay.store import Store
 from katacy.trainer.loop.curves import draw_curves
 from katacy.trainer.loop.ladder import Ladder, Rung
