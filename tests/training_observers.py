@@ -11,13 +11,13 @@ from observers import random_backend, scratch
 from searching import real_backend
 from training_rows import GAMES, TINY, needs, network_bytes, some_rows, write_data
 
-from katacy.command.gatekeeper import challenge
 from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
 from katacy.dataio.row_files import Catalog
 from katacy.dataio.rows import join_rows, write_rows
 from katacy.dataio.sgf import format_sgf
 from katacy.neuralnet.evaluator import Evaluator
+from katacy.play.match.gating import challenge
 from katacy.search.pool import SearchPool
 from katacy.search.steps import run_steps
 from katacy.selfplay.game import FinishedGame, SelfPlayer

@@ -10,13 +10,14 @@ from katacy.dataio.rows import Kind, Rows, Target, empty_rows
 from katacy.dataio.sgf import format_score, format_sgf
 from katacy.game.game import Game
 from katacy.neuralnet.features import Encoder
+from katacy.play.game_lists import Size
 from katacy.search.points import Floats
 from katacy.search.pool import SearchPool
 from katacy.search.search import Search
 from katacy.search.steps import Steps
 from katacy.selfplay import targets
 from katacy.selfplay.komi import even_komi
-from katacy.selfplay.openings import Openings, Size
+from katacy.selfplay.openings import Openings
 from katacy.selfplay.surprise import divergence, row_weights
 from katacy.selfplay.turns import Mover, Turn
 

@@ -22,6 +22,7 @@ from katacy.dataio.row_files import Catalog
 from katacy.dataio.sgf import format_score
 from katacy.neuralnet.format.folder import networks_in
 from katacy.neuralnet.format.reader import read_network
+from katacy.play.match import gating
 
 LOOP = GAMES | TINY | {"rowsPerGeneration": 100, "ratingGames": 2, "ratingVisits": 2}
 TRAINER = "torch", "tensorboardX", "matplotlib"
@@ -217,7 +218,7 @@ def rated_games(folder, **changes):
     for seed, name in enumerate(("new", "best")):
         (folder / f"{name}.bin.gz").write_bytes(network_bytes(seed))
     settings = Settings(LOOP | changes)
-    gatekeeper.challenge(folder / "new.bin.gz", folder / "best.bin.gz", folder / "match", settings)
+    gating.challenge(folder / "new.bin.gz", folder / "best.bin.gz", folder / "match", settings)
     return [next(iter(read_records(path))) for path in sorted(folder.glob("match/games/*.sgf"))]
 
 
@@ -267,7 +268,7 @@ def test_the_gatekeeper_judges_a_network_that_arrives_during_a_match(tmp_path, m
         judged.append(new.read_bytes())
         return [1]
 
-    monkeypatch.setattr(gatekeeper, "challenge", challenge)
+    monkeypatch.setattr(gating, "challenge", challenge)
     monkeypatch.setattr(gatekeeper, "interrupt_on_sigterm", lambda: None)
     monkeypatch.setattr(gatekeeper, "read_settings", lambda *_: Settings())
     arrivals, judged, flags = tmp_path / "test" / "net.bin.gz", [], ["-sgf-output-dir", "matches"]

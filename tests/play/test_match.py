@@ -15,7 +15,8 @@ from running import KATACY, fatal_line, katacy
 
 from katacy.core.folders import held_lock
 from katacy.engine.catalog import STARTER
-from katacy.play.match.plan import read_plan
+from katacy.game.rules import parse_rules
+from katacy.play.match.config import MatchConfig, PlayerConfig
 from katacy.play.match.players import ExternalPlayer
 
 MOCK = Path(__file__).parents[1] / "mock_engine.py"
@@ -24,6 +25,15 @@ MOCK = Path(__file__).parents[1] / "mock_engine.py"
 def mock(behavior, *starts):
     command = shlex.join([sys.executable, "-S", str(MOCK), behavior, *map(str, starts)])
     return ["-player", behavior, "-command", command]
+
+
+def mock_player(behavior):
+    return PlayerConfig(behavior, command=(sys.executable, "-S", str(MOCK), behavior))
+
+
+def match_config(folder, *players, **changes):
+    usual = {"games": 2, "side": 5, "rules": parse_rules("tromp-taylor"), "opening_moves": 2}
+    return MatchConfig(players=players, output=folder, **usual | changes)
 
 
 def match(folder, flags, *players):
@@ -127,8 +137,8 @@ def test_an_interruption_ends_the_engines_and_forfeits_nothing(tmp_path):
 
 
 def test_closing_a_player_ends_an_engine_that_is_still_starting(tmp_path, monkeypatch):
-    plan = read_plan(["-output", str(tmp_path), *mock("hang"), *mock("pass")])
-    player = ExternalPlayer(plan.entrants[0], plan, tmp_path / "log")
+    config = match_config(tmp_path, mock_player("hang"), mock_player("pass"))
+    player = ExternalPlayer(config.players[0], config, tmp_path / "log")
     engines, popen = queue.SimpleQueue(), subprocess.Popen
 
     def slow_popen(*arguments, **options):
@@ -138,7 +148,7 @@ def test_closing_a_player_ends_an_engine_that_is_still_starting(tmp_path, monkey
 
     monkeypatch.setattr(subprocess, "Popen", slow_popen)
     with ThreadPoolExecutor() as table:
-        table.submit(player.begin, plan.rules)
+        table.submit(player.begin, config.rules)
         engine = engines.get(timeout=60)
         player.close()
         assert engine.returncode is not None

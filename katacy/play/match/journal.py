@@ -11,7 +11,7 @@ from pathlib import Path
 from katacy.core.errors import KatacyError
 from katacy.core.files import reason, write_whole
 from katacy.game.vertex import parse_vertex
-from katacy.play.match.plan import Fixture, Plan
+from katacy.play.match.config import MatchConfig, ScheduledGame
 
 FORMAT_VERSION = 2
 _UNRECORDED_IN_FORMAT_1 = frozenset(
@@ -21,7 +21,7 @@ _UNRECORDED_IN_FORMAT_1 = frozenset(
 
 
 @dataclass(frozen=True)
-class Record:
+class GameRecord:
     """One finished game."""
 
     opening: int
@@ -44,8 +44,8 @@ class Record:
             raise ValueError(self)
 
     @property
-    def fixture(self) -> Fixture:
-        return Fixture(self.opening, self.black, self.white)
+    def scheduled_game(self) -> ScheduledGame:
+        return ScheduledGame(self.opening, self.black, self.white)
 
     @property
     def winner(self) -> str | None:
@@ -62,20 +62,20 @@ class Record:
 class Journal:
     """Opens a match's folder, new or part played. Raises KatacyError."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._folder = plan.output
-        self._path = plan.output / "match.jsonl"
-        self.records: list[Record] = []
+    def __init__(self, config: MatchConfig) -> None:
+        self._folder = config.output
+        self._path = config.output / "match.jsonl"
+        self.records: list[GameRecord] = []
         try:
             for name in ("games", "logs"):
-                (plan.output / name).mkdir(parents=True, exist_ok=True)
+                (config.output / name).mkdir(parents=True, exist_ok=True)
             text = self._path.read_text("utf-8-sig", "replace") if self._path.exists() else ""
         except OSError as fault:
-            raise KatacyError(f"cannot use the folder {plan.output}: {reason(fault)}") from None
+            raise KatacyError(f"cannot use the folder {config.output}: {reason(fault)}") from None
         lines = self._whole_lines(text)
         if len(lines) > 1:  # A match with no games yet may change freely.
-            self._resume(lines, plan)
-        header = json.dumps({"version": FORMAT_VERSION, "match": plan.identity()})
+            self._resume(lines, config)
+        header = json.dumps({"version": FORMAT_VERSION, "match": config.identity()})
         write_whole(self._path, "".join(f"{line}\n" for line in [header, *lines[1:]]))
 
     @staticmethod
@@ -87,20 +87,20 @@ class Journal:
             last = ""  # It was cut off while being written.
         return [line for line in [*lines, last] if line.strip()]
 
-    def _resume(self, lines: list[str], plan: Plan) -> None:
+    def _resume(self, lines: list[str], config: MatchConfig) -> None:
         try:
             header = json.loads(lines[0])
             version, earlier = header["version"], dict(header["match"])
             if version in (1, FORMAT_VERSION):
-                records = [Record(**json.loads(line)) for line in lines[1:]]
+                records = [GameRecord(**json.loads(line)) for line in lines[1:]]
                 for record in records:
                     record.check(earlier["-boardsize"])
-                self.records = list({record.fixture: record for record in records}.values())
+                self.records = list({record.scheduled_game: record for record in records}.values())
         except (ValueError, KeyError, TypeError):
             raise KatacyError(f"{self._path} is damaged: choose another -output") from None
         if version not in (1, FORMAT_VERSION):
             raise KatacyError(f"{self._path} has format {version}: upgrade katacy to resume it")
-        for key, value in plan.identity().items():
+        for key, value in config.identity().items():
             recorded = earlier.get(key)
             if version == 1 and isinstance(value, dict) and isinstance(recorded, dict):
                 recorded = {
@@ -115,7 +115,7 @@ class Journal:
     def log_path(self, name: str) -> Path:
         return self._folder / "logs" / f"{name}.log"
 
-    def add(self, record: Record, sgf: str) -> None:
+    def add(self, record: GameRecord, sgf: str) -> None:
         name = f"{record.opening + 1:04}_{record.black}_vs_{record.white}.sgf"
         write_whole(self._folder / "games" / name, sgf)
         try:

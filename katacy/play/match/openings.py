@@ -5,7 +5,7 @@ import random
 from katacy.game.game import Game
 from katacy.game.vertex import Vertex
 from katacy.neuralnet.evaluator import Evaluator
-from katacy.play.match.plan import Plan
+from katacy.play.match.config import MatchConfig
 from katacy.play.match.referee import SETTINGS, empty_game
 
 _TRIES = 12
@@ -16,23 +16,23 @@ _EVEN_ENOUGH = 0.15
 class Openings:
     """Draws openings from the referee's policy, or else at random away from the edge."""
 
-    def __init__(self, plan: Plan, evaluator: Evaluator | None) -> None:
-        self._plan, self._evaluator = plan, evaluator
+    def __init__(self, config: MatchConfig, evaluator: Evaluator | None) -> None:
+        self._config, self._evaluator = config, evaluator
         self._used: set[int] = set()
 
     def note_used(self, number: int, opening: list[Vertex]) -> None:
-        game = empty_game(self._plan, self._plan.rules_for(number), self._evaluator)
+        game = empty_game(self._config, self._config.rules_for(number), self._evaluator)
         for vertex in opening:
             game.play(game.player, vertex)
         self._used.add(_key(game))
 
     def draw(self, number: int) -> list[Vertex]:
         """The first try that is new and even, or else the best one."""
-        chance = random.Random(f"{self._plan.seed} {number}")
+        chance = random.Random(f"{self._config.seed} {number}")
         tries: list[tuple[float, Game]] = []
         while len(tries) < _TRIES and not (tries and tries[-1][0] <= _EVEN_ENOUGH):
-            game = empty_game(self._plan, self._plan.rules_for(number), self._evaluator)
-            while len(game.moves) < self._plan.opening_moves and not game.pass_ends_phase:
+            game = empty_game(self._config, self._config.rules_for(number), self._evaluator)
+            while len(game.moves) < self._config.opening_moves and not game.pass_ends_phase:
                 game.play(game.player, self._move(game, chance))
             tries.append(((_key(game) in self._used) + self._imbalance(game), game))
         game = min(tries, key=lambda attempt: attempt[0])[1]

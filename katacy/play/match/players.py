@@ -11,8 +11,8 @@ from katacy.game.rules import Rules
 from katacy.game.vertex import Color, Move, Vertex, format_vertex, parse_vertex
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.play.bot import Bot
+from katacy.play.match.config import MatchConfig, PlayerConfig
 from katacy.play.match.gtp_client import EngineFault, GtpClient
-from katacy.play.match.plan import Entrant, Plan
 from katacy.search.pool import SearchPool
 
 Choice = Vertex | Literal["resign"]
@@ -39,11 +39,11 @@ class Player(Protocol):
 class SearchPlayer:
     """Our own search. Players with one evaluator share its batches and cache."""
 
-    def __init__(self, entrant: Entrant, plan: Plan, evaluator: Evaluator) -> None:
+    def __init__(self, entrant: PlayerConfig, config: MatchConfig, evaluator: Evaluator) -> None:
         self._settings = entrant.settings
         self._bot = Bot(SearchPool(evaluator))
-        self._size, self._network = (plan.side, plan.side), evaluator.backend.info
-        self._game = new_game(self._size, plan.rules, self._settings, self._network)
+        self._size, self._network = (config.side, config.side), evaluator.backend.info
+        self._game = new_game(self._size, config.rules, self._settings, self._network)
 
     def begin(self, rules: Rules) -> None:
         self._game = new_game(self._size, rules, self._settings, self._network)
@@ -67,8 +67,8 @@ class SearchPlayer:
 class ExternalPlayer:
     """A GTP engine. Its process is kept between games, and replaced after a fault."""
 
-    def __init__(self, entrant: Entrant, plan: Plan, log: Path) -> None:
-        self._entrant, self._plan, self._log = entrant, plan, log
+    def __init__(self, entrant: PlayerConfig, config: MatchConfig, log: Path) -> None:
+        self._entrant, self._config, self._log = entrant, config, log
         self._client: GtpClient | None = None
         self._closed = False
         self._lock = threading.Lock()  # `close` must wait for an engine that is starting or ending.
@@ -76,22 +76,22 @@ class ExternalPlayer:
     def begin(self, rules: Rules) -> None:
         if self._client:
             try:
-                return self._set_up(rules, self._plan.move_timeout_s)
+                return self._set_up(rules, self._config.move_timeout_s)
             except EngineFault:
                 self._discard()  # It failed between games, which costs it nothing.
         with self._lock:
             if not self._closed:
                 self._client = GtpClient(self._entrant.command, self._log)
         try:
-            self._set_up(rules, max(self._plan.move_timeout_s, _START_TIMEOUT_S))
+            self._set_up(rules, max(self._config.move_timeout_s, _START_TIMEOUT_S))
         except EngineFault as fault:
             raise KatacyError(
                 f"player {self._entrant.name} {fault}: check its -command, and see {self._log}"
             ) from None
 
     def _set_up(self, rules: Rules, timeout_s: float) -> None:
-        plan = self._plan
-        self._ask(f"boardsize {plan.side}", timeout_s)
+        config = self._config
+        self._ask(f"boardsize {config.side}", timeout_s)
         self._ask("clear_board", timeout_s)
         if self._send("known_command kata-set-rules", timeout_s) == (True, "true"):
             text = json.dumps(rules.to_json(), separators=(",", ":"))
@@ -99,15 +99,15 @@ class ExternalPlayer:
         self._ask(f"komi {rules.komi:g}", timeout_s)
 
     def observe(self, move: Move) -> None:
-        vertex = format_vertex(move.vertex, self._plan.side)
-        self._ask(f"play {move.player.letter} {vertex}", self._plan.move_timeout_s)
+        vertex = format_vertex(move.vertex, self._config.side)
+        self._ask(f"play {move.player.letter} {vertex}", self._config.move_timeout_s)
 
     def choose(self, color: Color) -> Choice:
-        reply = self._ask(f"genmove {color.letter}", self._plan.move_timeout_s)
+        reply = self._ask(f"genmove {color.letter}", self._config.move_timeout_s)
         if reply.lower() == "resign":
             return "resign"
         try:
-            return parse_vertex(reply, self._plan.side, self._plan.side)
+            return parse_vertex(reply, self._config.side, self._config.side)
         except KatacyError:
             raise EngineFault(f"played {reply!r:.40}, which is no move on this board") from None
 

@@ -12,8 +12,8 @@ from katacy.game.rules import Rules
 from katacy.game.vertex import Color, Move, Vertex, format_vertex
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.play.bot import Bot
+from katacy.play.match.config import MatchConfig
 from katacy.play.match.gtp_client import EngineFault
-from katacy.play.match.plan import Plan
 from katacy.play.match.players import Player
 from katacy.search.pool import SearchPool
 
@@ -25,7 +25,7 @@ _MOST_MOVES_A_POINT = 5
 
 
 @dataclass(frozen=True)
-class Verdict:
+class GameResult:
     result: str
     """As SGF writes it: `B+3.5`, `W+R`, `B+F`, `W+` when adjudicated, `0` or `Void`."""
     reason: str = ""
@@ -34,19 +34,19 @@ class Verdict:
 class Referee:
     """Without a network it counts every board as it stands."""
 
-    def __init__(self, plan: Plan, evaluator: Evaluator | None) -> None:
-        self._plan, self._evaluator = plan, evaluator
+    def __init__(self, config: MatchConfig, evaluator: Evaluator | None) -> None:
+        self._config, self._evaluator = config, evaluator
         self._bot = Bot(SearchPool(evaluator)) if evaluator else None
-        self.game = empty_game(plan, plan.rules, evaluator)
+        self.game = empty_game(config, config.rules, evaluator)
         self.thinking_s: dict[Color, list[float]] = {}
         """The time of each move that a player chose in the last game."""
         self._favorites: list[Color | None] = []
 
     def run(
         self, players: Mapping[Color, Player], opening: Sequence[Vertex], rules: Rules
-    ) -> Verdict:
+    ) -> GameResult:
         """Play a game, which is left in `game`."""
-        self.game = empty_game(self._plan, rules, self._evaluator)
+        self.game = empty_game(self._config, rules, self._evaluator)
         self.thinking_s = {color: [] for color in Color}
         self._favorites = []
         for player in players.values():
@@ -58,7 +58,7 @@ class Referee:
             pass
         return verdict
 
-    def _turn(self, players: Mapping[Color, Player]) -> Verdict | None:
+    def _turn(self, players: Mapping[Color, Player]) -> GameResult | None:
         color, start_s = self.game.player, time.monotonic()
         try:
             choice = players[color].choose(color)
@@ -66,14 +66,14 @@ class Referee:
             return _forfeit(color, str(fault))
         self.thinking_s[color].append(time.monotonic() - start_s)
         if choice == "resign":
-            return Verdict(f"{color.opponent.letter}+R")
+            return GameResult(f"{color.opponent.letter}+R")
         if not self.game.is_legal(choice):
             return _forfeit(
-                color, f"played the illegal move {format_vertex(choice, self._plan.side)}"
+                color, f"played the illegal move {format_vertex(choice, self._config.side)}"
             )
         return self._play(choice, {color.opponent: players[color.opponent]})
 
-    def _play(self, vertex: Vertex, observers: Mapping[Color, Player]) -> Verdict | None:
+    def _play(self, vertex: Vertex, observers: Mapping[Color, Player]) -> GameResult | None:
         move = Move(self.game.player, vertex)
         self.game.play(*move)
         for color, player in observers.items():
@@ -83,16 +83,16 @@ class Referee:
                 return _forfeit(color, str(fault))
         return None
 
-    def _ending(self) -> Verdict | None:
+    def _ending(self) -> GameResult | None:
         game = self.game
         if game.is_void:
-            return Verdict("Void", "The position repeated without end")
+            return GameResult("Void", "The position repeated without end")
         if game.is_over or game.is_stopped:
-            return Verdict(self._score())
+            return GameResult(self._score())
         if len(game.moves) >= _MOST_MOVES_A_POINT * game.width * game.height:
-            return Verdict(self._score(), "Counted at the limit on moves")
+            return GameResult(self._score(), "Counted at the limit on moves")
         if winner := self._adjudicated_winner():
-            return Verdict(f"{winner.letter}+", "Adjudicated")
+            return GameResult(f"{winner.letter}+", "Adjudicated")
         return None
 
     def _score(self) -> str:
@@ -101,9 +101,9 @@ class Referee:
         return format_score(self._bot.final_score(self.game, SETTINGS))
 
     def _adjudicated_winner(self) -> Color | None:
-        if not (self._plan.adjudicate and self._evaluator and self._bot):
+        if not (self._config.adjudicate and self._evaluator and self._bot):
             return None
-        game, threshold = self.game, self._plan.adjudicate
+        game, threshold = self.game, self._config.adjudicate
         raw = self._evaluator.evaluate(game, SETTINGS)
         chances = {Color.WHITE: raw.white_win, Color.BLACK: raw.white_loss}
         favorite = next((color for color in Color if chances[color] >= threshold), None)
@@ -117,11 +117,11 @@ class Referee:
         )
 
 
-def empty_game(plan: Plan, rules: Rules, evaluator: Evaluator | None) -> Game:
+def empty_game(config: MatchConfig, rules: Rules, evaluator: Evaluator | None) -> Game:
     network = evaluator.backend.info if evaluator else None
-    settings = SETTINGS.updated({"preventCleanupPhase": not plan.plays_cleanup})
-    return new_game((plan.side, plan.side), rules, settings, network)
+    settings = SETTINGS.updated({"preventCleanupPhase": not config.plays_cleanup})
+    return new_game((config.side, config.side), rules, settings, network)
 
 
-def _forfeit(loser: Color, fault: str) -> Verdict:
-    return Verdict(f"{loser.opponent.letter}+F", f"{loser.name.title()} {fault}")
+def _forfeit(loser: Color, fault: str) -> GameResult:
+    return GameResult(f"{loser.opponent.letter}+F", f"{loser.name.title()} {fault}")
