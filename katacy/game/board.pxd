@@ -113,13 +113,17 @@ cdef inline int add_once(Point* points, int count, Point point) noexcept nogil:
     return count + 1
 
 
+cdef inline bint is_in_chain(const Board* board, int point, Point head) noexcept nogil:
+    # Using & and | here and below, not `and` and `or`, avoids branches that cannot be predicted.
+    return (board.colors[point] == board.colors[head]) & (board.links[point].head == head)
+
+
 cdef inline bint touches_chain(const Board* board, Point point, Point head) noexcept nogil:
-    cdef int side, beside
-    for side in range(4):
-        beside = point + board.steps[side]
-        if board.colors[beside] == board.colors[head] and board.links[beside].head == head:
-            return True
-    return False
+    """Whether `point` is beside a stone of the chain whose head is `head`."""
+    return (
+        is_in_chain(board, point - board.stride, head) | is_in_chain(board, point - 1, head)
+        | is_in_chain(board, point + 1, head) | is_in_chain(board, point + board.stride, head)
+    )
 
 
 cdef inline int chains_beside(

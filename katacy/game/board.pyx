@@ -28,6 +28,7 @@ cdef void clear_board(Board* board, int width, int height) noexcept nogil:
     board.ko = NO_POINT
     board.hash = combine(ZOBRIST.width[width], ZOBRIST.height[height])
     memset(board.colors, WALL, board.end)
+    memset(board.links, 0, board.end * sizeof(Link))
     board.points[:] = [no_points(), no_points(), no_points()]
     for y in range(height):
         for x in range(width):
@@ -102,17 +103,40 @@ cdef inline void set_color(Board* board, Point point, Color before, Color after)
 
 
 cdef inline void add_stone(Board* board, Point point, Color color) noexcept nogil:
-    cdef Point heads[4]
-    cdef int index
-    for index in range(chains_beside(board, point, opponent(color), heads)):
-        board.links[heads[index]].liberties -= 1
-    cdef int friends = chains_beside(board, point, color, heads)
+    """Put a stone on an empty point and join it to its neighbours, without capturing."""
+    cdef int side, beside
+    adjust_liberties_beside(board, point, -1)
     set_color(board, point, EMPTY, color)
     board.links[point] = Link(point, point, 1, neighbors(board, point, EMPTY))
     board.hash = combine(board.hash, ZOBRIST.stone[point][color])
-    for index in range(friends):
-        board.links[heads[index]].liberties -= 1
-        join_chains(board, heads[index], board.links[point].head)
+    for side in range(4):
+        beside = point + board.steps[side]
+        if board.colors[beside] == color and board.links[beside].head != board.links[point].head:
+            join_chains(board, board.links[beside].head, board.links[point].head)
+
+
+cdef inline void adjust_liberties_beside(Board* board, Point point, int change) noexcept nogil:
+    """Add `change` to the liberties of each chain beside `point`, once for each chain.
+
+    The colours around a point are unpredictable, so this has no branch: a side with no chain, or
+    with one already seen, adjusts the unused link of NO_POINT instead.
+    """
+    cdef int up = head_or_none(board, point - board.stride), left = head_or_none(board, point - 1)
+    cdef int right = head_or_none(board, point + 1)
+    cdef int down = head_or_none(board, point + board.stride)
+    board.links[up].liberties += change
+    board.links[point_if(left, left != up)].liberties += change
+    board.links[point_if(right, (right != up) & (right != left))].liberties += change
+    board.links[point_if(down, (down != up) & (down != left) & (down != right))].liberties += change
+
+
+cdef inline int head_or_none(const Board* board, int point) noexcept nogil:
+    return point_if(board.links[point].head, is_stone(board.colors[point]))
+
+
+cdef inline int point_if(int point, bint condition) noexcept nogil:
+    """`point` or NO_POINT, which is 0. A compiler would turn a conditional into a branch."""
+    return point & -<int>condition
 
 
 cdef inline void join_chains(Board* board, Point head, Point other) noexcept nogil:
@@ -125,24 +149,23 @@ cdef inline void join_chains(Board* board, Point head, Point other) noexcept nog
     for _ in range(links[other].stones):
         for side in range(4):
             beside = stone + board.steps[side]
-            if board.colors[beside] == EMPTY and not touches_chain(board, beside, head):
-                links[head].liberties += 1
+            if board.colors[beside] == EMPTY:
+                links[head].liberties += not touches_chain(board, beside, head)
         links[stone].head = head
         stone = links[stone].next
     links[head].stones += links[other].stones
+    # Swapping the successors of one stone in each ring splices the two rings into one.
     links[head].next, links[other].next = links[other].next, links[head].next
 
 
 cdef int remove_chain(Board* board, Point stone) noexcept nogil:
     """Take the chain off the board, and return its size."""
-    cdef Point heads[4]
     cdef Color color = board.colors[stone]
-    cdef int index, size = chain_size(board, stone)
+    cdef int size = chain_size(board, stone)
     for _ in range(size):
         set_color(board, stone, color, EMPTY)
         board.hash = combine(board.hash, ZOBRIST.stone[stone][color])
-        for index in range(chains_beside(board, stone, opponent(color), heads)):
-            board.links[heads[index]].liberties += 1
+        adjust_liberties_beside(board, stone, 1)
         stone = board.links[stone].next
     board.lost[color] += size
     return size
