@@ -1,4 +1,4 @@
-"""Small blocks without headers, counted to the byte, for any number of threads."""
+"""A thread-safe allocator for small blocks. Blocks have no headers, and every byte is counted."""
 
 cimport cython
 from libc.stdint cimport uintptr_t
@@ -19,7 +19,7 @@ cdef extern from * nogil:
     void delete_page(void* page)
 
 cdef enum:
-    HEADER_BYTES = 64  # So that blocks of whole cache lines are aligned to them.
+    HEADER_BYTES = 64  # A whole cache line, so that blocks of whole cache lines stay aligned.
 
 
 @cython.final
@@ -40,18 +40,19 @@ cdef class Arena:
     cdef void* allocate(self, size_t size) noexcept nogil:
         """A zeroed block, or NULL if the system has no memory."""
         cdef void* block
-        size = (size + GRAIN - 1) // GRAIN * GRAIN
+        size = (size + SIZE_STEP - 1) // SIZE_STEP * SIZE_STEP
         if size > MAX_BLOCK:
             block = calloc(size, 1)
-            self.reserved.fetch_add(size if block else 0)
-            self.used.fetch_add(size if block else 0)
+            if block:
+                self.reserved.fetch_add(size)
+                self.used.fetch_add(size)
             return block
-        cdef Shelf* shelf = &self.shelves[size // GRAIN]
-        shelf.lock.lock()
-        if shelf.pages == NULL and add_page(shelf):
+        cdef SizeClass* size_class = &self.size_classes[size // SIZE_STEP]
+        size_class.lock.lock()
+        if size_class.pages == NULL and add_page(size_class):
             self.reserved.fetch_add(PAGE_BYTES)
-        block = take_block(shelf, size) if shelf.pages else NULL
-        shelf.lock.unlock()
+        block = take_block(size_class, size) if size_class.pages else NULL
+        size_class.lock.unlock()
         if block:
             memset(block, 0, size)
             self.used.fetch_add(size)
@@ -61,37 +62,38 @@ cdef class Arena:
         """Free a block that was allocated with this size. NULL is ignored."""
         if block == NULL:
             return
-        size = (size + GRAIN - 1) // GRAIN * GRAIN
+        size = (size + SIZE_STEP - 1) // SIZE_STEP * SIZE_STEP
         self.used.fetch_sub(size)
         if size > MAX_BLOCK:
             self.reserved.fetch_sub(size)
             free(block)
             return
-        cdef Shelf* shelf = &self.shelves[size // GRAIN]
+        cdef SizeClass* size_class = &self.size_classes[size // SIZE_STEP]
+        # Pages are aligned to their size, so a block's address gives its page.
         cdef Page* page = <Page*>(<uintptr_t>block & ~<uintptr_t>(PAGE_BYTES - 1))
-        shelf.lock.lock()
+        size_class.lock.lock()
         if is_full(page, size):
-            link(shelf, page)
+            link(size_class, page)
         (<void**>block)[0] = page.freed
         page.freed = block
         page.live -= 1
         if page.live == 0:
-            unlink(shelf, page)
+            unlink(size_class, page)
             delete_page(page)
             self.reserved.fetch_sub(PAGE_BYTES)
-        shelf.lock.unlock()
+        size_class.lock.unlock()
 
 
-cdef bint add_page(Shelf* shelf) noexcept nogil:
+cdef bint add_page(SizeClass* size_class) noexcept nogil:
     cdef Page* page = <Page*>new_page()
     if page:
         page[0] = Page(NULL, NULL, NULL, HEADER_BYTES, 0)
-        link(shelf, page)
+        link(size_class, page)
     return page != NULL
 
 
-cdef void* take_block(Shelf* shelf, int size) noexcept nogil:
-    cdef Page* page = shelf.pages
+cdef void* take_block(SizeClass* size_class, int size) noexcept nogil:
+    cdef Page* page = size_class.pages
     cdef void* block = page.freed
     if block:
         page.freed = (<void**>block)[0]
@@ -100,7 +102,7 @@ cdef void* take_block(Shelf* shelf, int size) noexcept nogil:
         page.untouched += size
     page.live += 1
     if is_full(page, size):
-        unlink(shelf, page)
+        unlink(size_class, page)
     return block
 
 
@@ -108,18 +110,18 @@ cdef inline bint is_full(const Page* page, int size) noexcept nogil:
     return page.freed == NULL and page.untouched + size > PAGE_BYTES
 
 
-cdef void link(Shelf* shelf, Page* page) noexcept nogil:
+cdef void link(SizeClass* size_class, Page* page) noexcept nogil:
     page.previous = NULL
-    page.next = shelf.pages
+    page.next = size_class.pages
     if page.next:
         page.next.previous = page
-    shelf.pages = page
+    size_class.pages = page
 
 
-cdef void unlink(Shelf* shelf, Page* page) noexcept nogil:
+cdef void unlink(SizeClass* size_class, Page* page) noexcept nogil:
     if page.previous:
         page.previous.next = page.next
     else:
-        shelf.pages = page.next
+        size_class.pages = page.next
     if page.next:
         page.next.previous = page.previous

@@ -10,7 +10,7 @@ cdef struct Hash:
     uint64_t high
 
 
-cdef struct Zobrist:  # Colours index as 1 for black and 2 for white; the entry for 0 is zero.
+cdef struct Zobrist:  # Random keys. A colour indexes as 1 or 2, and the key for 0 is zero.
     Hash player[3]
     Hash phase[3]
     Hash width[HASHED_SIDES]
@@ -21,7 +21,7 @@ cdef struct Zobrist:  # Colours index as 1 for black and 2 for white; the entry 
     Hash cleanup_stone[HASHED_POINTS][3]
 
 
-cdef Zobrist ZOBRIST  # Constant after import.
+cdef Zobrist ZOBRIST  # It is filled on import, and never changes afterwards.
 
 
 cdef inline Hash combine(Hash a, Hash b) noexcept nogil:

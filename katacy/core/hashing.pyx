@@ -25,6 +25,7 @@ cdef Stream open_stream(str seed):
 
 
 cdef uint64_t next_32_bits(Stream* stream) noexcept:
+    """Step both generators, and return the sum of their outputs."""
     cdef uint64_t older = stream.words[stream.index]
     stream.index = (stream.index + 1) % 16
     cdef uint64_t word = stream.words[stream.index]
@@ -48,12 +49,13 @@ cdef Hash next_hash(Stream* stream) noexcept:
 
 
 cdef fill_tables():
+    """Draw the keys. The seeds and the order of the draws determine the values."""
     cdef int index, color
     cdef Stream stream = open_stream("Board::initHash()")
-    next_hash(&stream)  # The stream has values for an empty point and a wall as players.
+    next_hash(&stream)  # Skip the key for an empty point as a player.
     for color in range(1, 3):
         ZOBRIST.player[color] = next_hash(&stream)
-    next_hash(&stream)
+    next_hash(&stream)  # Skip the key for a wall as a player.
     for index in range(3):
         ZOBRIST.phase[index] = next_hash(&stream)
     for index in range(HASHED_POINTS):

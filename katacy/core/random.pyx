@@ -39,19 +39,23 @@ cdef double random_gamma(Random* random, double shape) noexcept nogil:
 
 @cython.final
 cdef class Generator:
-    """The same generator, for Python."""
+    """A random generator for Python code, seeded by any text."""
 
     def __init__(self, str seed not None):
         self.random.state = seed_from(seed)
 
     def uniform(self):
+        """A number in [0, 1)."""
         return random_uniform(&self.random)
 
     def below(self, uint32_t limit):
+        """An integer in [0, limit)."""
         return random_below(&self.random, limit)
 
     def gaussian(self):
+        """A standard normal number."""
         return random_gaussian(&self.random)
 
     def gamma(self, double shape):
+        """A gamma variate of scale 1."""
         return random_gamma(&self.random, shape)

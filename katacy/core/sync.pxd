@@ -2,7 +2,8 @@ cimport cython
 from libc.stdint cimport int64_t
 from libcpp.atomic cimport atomic
 
-# Unlike libcpp's declarations, none of these can raise, so none needs the GIL.
+# Locks and a clock for code that runs without the GIL. Unlike libcpp's declarations, none of these
+# can raise, so calling them never takes the GIL.
 cdef extern from * namespace "katacy" nogil:
     """
     #include <atomic>
@@ -16,7 +17,7 @@ cdef extern from * namespace "katacy" nogil:
 
     namespace katacy {
 
-    // A short wait. Yielding lets a holder that has lost its core get it back.
+    // One turn of a spinning wait. Yielding lets a holder that has lost its core get it back.
     inline void relax(int tries) {
         if (tries > 4000) std::this_thread::yield();
     }
@@ -89,11 +90,11 @@ cdef extern from * namespace "katacy" nogil:
 
     }
     """
-    cdef cppclass SpinLock:  # One byte, free when zeroed. For holds of a few microseconds.
+    cdef cppclass SpinLock:  # One byte, unlocked when zeroed. Hold it for microseconds at most.
         void lock()
         void unlock()
 
-    cdef cppclass Published[T]:  # A sequence lock: one writer at a time, and readers never write.
+    cdef cppclass Published[T]:  # A value under a sequence lock: one writer, lock-free readers.
         void write(const T& fresh)
         T read() const
         void read_into(T* target) const

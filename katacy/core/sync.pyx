@@ -17,4 +17,5 @@ cdef class Timer:
         self.skipped_ns.fetch_add(<int64_t>(seconds * 1e9))
 
     def now(self):
+        """The time in seconds."""
         return self.now_s()

@@ -1,3 +1,6 @@
+# The board is one array of points, row by row, with a wall around it so that no code needs to check
+# for an edge. A chain is a set of connected stones of one colour. board.pyx has the moves.
+
 from libc.stdint cimport int16_t, uint8_t
 from libc.string cimport memcpy
 
@@ -19,22 +22,22 @@ cdef enum:
     MAX_POINTS = 703  # The length of an array indexed by Point.
 
 
-cdef struct Link:  # Meaningful only under a stone.
-    Point head  # The stone that stands for the chain.
-    Point next  # The stones of a chain form a ring.
-    int16_t stones  # Of the chain; kept at its head.
-    int16_t liberties  # Likewise.
+cdef struct Link:  # A stone's place in its chain. It means nothing on an empty point or the wall.
+    Point head  # The stone that represents the chain.
+    Point next  # The stones of a chain form a circular list.
+    int16_t stones  # The size of the chain. Only the head's value is kept up to date.
+    int16_t liberties  # The chain's number of liberties, also kept only at the head.
 
 
-cdef struct Board:  # Rows share one wall point, so a row is `width + 1` long.
-    Hash hash  # Of the size and the stones.
+cdef struct Board:
+    Hash hash  # The Zobrist hash of the board's size and stones.
     int width
     int height
-    int stride
-    int end  # Arrays indexed by Point are in use below this.
-    int steps[4]  # From a point to its neighbours.
-    int lost[3]  # Stones of each colour taken off the board.
-    Point ko  # Where the next move may not retake at once, or NO_POINT.
+    int stride  # The distance between rows: `width + 1`, since rows share one wall point.
+    int end  # Arrays indexed by Point are in use below this index.
+    int steps[4]  # The offsets from a point to its four neighbours.
+    int lost[3]  # By colour, how many stones have been taken off the board.
+    Point ko  # The point on which the simple ko rule bans the next move, or NO_POINT.
     PointSet points[3]  # The empty points, and the stones of each colour, as bitboards.
     Color colors[MAX_POINTS]
     Link links[MAX_POINTS]
@@ -48,6 +51,7 @@ cdef Point ko_victim(const Board* board, Point point, Color color) noexcept nogi
 
 
 cdef inline void copy_board(Board* target, const Board* source) noexcept nogil:
+    """Copy only the parts of the arrays that a board of this size uses."""
     memcpy(target, source, <const char*>&source.colors[source.end] - <const char*>source)
     memcpy(target.links, source.links, source.end * sizeof(Link))
 
@@ -88,6 +92,7 @@ cdef inline Point move_at(const Board* board, int index) noexcept nogil:
 
 
 cdef inline int liberties(const Board* board, Point stone) noexcept nogil:
+    """The number of liberties of the chain that holds `stone`."""
     return board.links[board.links[stone].head].liberties
 
 
@@ -147,7 +152,10 @@ cdef inline bint is_suicide(const Board* board, Point point, Color color) noexce
         beside = point + board.steps[side]
         if board.colors[beside] == WALL:
             continue
-        if (board.colors[beside] == color) != (liberties(board, beside) == 1):
+        if board.colors[beside] == color:
+            if liberties(board, beside) != 1:  # The stone joins a chain with another liberty.
+                return False
+        elif liberties(board, beside) == 1:  # The stone captures.
             return False
     return True
 

@@ -18,6 +18,7 @@ cdef extern from *:
 
 
 cdef void clear_board(Board* board, int width, int height) noexcept nogil:
+    """Make `board` an empty board of this size."""
     cdef int x, y
     board.width = width
     board.height = height
@@ -45,7 +46,11 @@ cdef void set_stones(Board* board, const Color* colors) noexcept nogil:
 
 
 cdef void place_stone(Board* board, Point point, Color color) noexcept nogil:
-    """Play on an empty point: take what has no liberty, the opponent's chains first."""
+    """Play on an empty point, and set `board.ko`. This does not check that the move is legal.
+
+    Opposing chains with no liberty are captured. If the stone's own chain then has none, it is
+    removed as a suicide.
+    """
     cdef int side, beside, taken = 0
     cdef Point last_taken = NO_POINT
     add_stone(board, point, color)
@@ -68,7 +73,7 @@ cdef Hash hash_after(const Board* board, Point point, Color color) noexcept nogi
     """The hash that `place_stone` would leave."""
     cdef Point heads[4]
     cdef Hash hash = board.hash
-    cdef Color loser = color
+    cdef Color loser = color  # The colour whose chains in atari beside the point are removed.
     cdef int index
     if not is_suicide(board, point, color):
         hash = combine(hash, ZOBRIST.stone[point][color])
@@ -182,13 +187,13 @@ cdef Hash chain_hash(const Board* board, Point stone) noexcept nogil:
 cdef bint is_consistent(const Board* board) noexcept nogil:
     """Whether the hash, the bitboards and each chain's size and liberties agree with a recount."""
     cdef int sizes[MAX_POINTS]
-    cdef int free[MAX_POINTS]
+    cdef int liberty_counts[MAX_POINTS]
     cdef Point heads[4]
     cdef Hash hash = combine(ZOBRIST.width[board.width], ZOBRIST.height[board.height])
     cdef int point, index, beside
     cdef Color color
     memset(sizes, 0, sizeof(sizes))
-    memset(free, 0, sizeof(free))
+    memset(liberty_counts, 0, sizeof(liberty_counts))
     for point in range(board.end):
         for color in range(WALL):
             if has_point(&board.points[color], point) != (board.colors[point] == color):
@@ -196,7 +201,7 @@ cdef bint is_consistent(const Board* board) noexcept nogil:
         if board.colors[point] == EMPTY:
             for color in range(BLACK, WALL):
                 for index in range(chains_beside(board, point, color, heads)):
-                    free[heads[index]] += 1
+                    liberty_counts[heads[index]] += 1
         elif is_stone(board.colors[point]):
             hash = combine(hash, ZOBRIST.stone[point][board.colors[point]])
             sizes[board.links[point].head] += 1
@@ -208,6 +213,6 @@ cdef bint is_consistent(const Board* board) noexcept nogil:
     for point in range(board.end):
         if sizes[point] and sizes[point] != board.links[point].stones:
             return False
-        if sizes[point] and free[point] != board.links[point].liberties:
+        if sizes[point] and liberty_counts[point] != board.links[point].liberties:
             return False
     return hash.low == board.hash.low and hash.high == board.hash.high

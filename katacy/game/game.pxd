@@ -6,19 +6,19 @@ from katacy.game.position cimport Events, Position
 
 @cython.final
 cdef class Game:
-    # To search, keep a `copy()` that nothing changes, and `copy_position` this into each thread.
+    # A search keeps a `copy()` that nothing changes, and starts each playout with `copy_position`.
     cdef Position position
-    cdef Events past
-    cdef Board start
-    cdef list played
-    cdef list waypoints  # Copies from earlier in `played`, oldest first, that `undo` leaves itself.
+    cdef Events past  # The events to which `position.past` points.
+    cdef Board start  # The board before the first move.
+    cdef list played  # The moves so far.
+    cdef list undo_points  # Copies of the game at earlier turns, oldest first, that speed up `undo`.
     cdef readonly object first_player
     cdef readonly object rules
     cdef readonly bint prevent_cleanup
 
     cdef Point point_of(self, object vertex) except -1
     cdef object vertex_of(self, Point move)
-    cdef take_course(self, Game other)
+    cdef copy_history_from(self, Game other)
     cdef restart(self, object player)
     cdef advance(self, Point move, object player)
     cdef replay(self, list moves)

@@ -58,7 +58,7 @@ cdef class Game:
                 f"the board cannot be {width}x{height}: sides are from {MIN_SIDE} to {MAX_SIDE}"
             )
         clear_board(&self.start, width, height)
-        set_up(self, stones)
+        place_setup_stones(self, stones)
         self.first_player = Color(first_player)
         self.prevent_cleanup = prevent_cleanup
         self.position.past = &self.past
@@ -68,32 +68,33 @@ cdef class Game:
         self.set_rules(Rules() if rules is None else rules)
 
     def copy(self):
-        cdef Game twin = Game.__new__(Game)
-        twin.take_course(self)
-        copy_board(&twin.start, &self.start)
-        twin.waypoints = []
-        twin.first_player = self.first_player
-        twin.rules = self.rules
-        twin.prevent_cleanup = self.prevent_cleanup
-        return twin
+        """An independent game with the same setup, rules and moves."""
+        cdef Game duplicate = Game.__new__(Game)
+        duplicate.copy_history_from(self)
+        copy_board(&duplicate.start, &self.start)
+        duplicate.undo_points = []
+        duplicate.first_player = self.first_player
+        duplicate.rules = self.rules
+        duplicate.prevent_cleanup = self.prevent_cleanup
+        return duplicate
 
     def opening(self):
         """A copy from before the first move."""
-        cdef Game twin = self.copy()
-        twin.replay([])
-        return twin
+        cdef Game duplicate = self.copy()
+        duplicate.replay([])
+        return duplicate
 
     def with_area_flags(self, area_flags):
         """A copy that is counted with these `AreaFlags`, even if it has already ended."""
         cdef Stone area[MAX_POINTS]
-        cdef Game twin = self.copy()
-        twin.position.rules.area_flags = area_flags
-        if twin.position.status == rule.SCORED:
-            twin.position.white_score = rule.final_score(&twin.position, area)
-        return twin
+        cdef Game duplicate = self.copy()
+        duplicate.position.rules.area_flags = area_flags
+        if duplicate.position.status == rule.SCORED:
+            duplicate.position.white_score = rule.final_score(&duplicate.position, area)
+        return duplicate
 
     def play(self, player, vertex):
-        """Play a move that we are given, even one against the ko or suicide rule, or out of turn.
+        """Play a move, even one against the ko or suicide rule, or out of turn.
 
         Raises IllegalMoveError, and changes nothing, for a move off the board, on a stone, or
         the suicide of a single stone.
@@ -111,26 +112,27 @@ cdef class Game:
         self.advance(move, player)
 
     def undo(self):
+        """Take back the last move. Raises KatacyError if there is none."""
         if not self.played:
             raise KatacyError("there is no move to undo")
         cdef list moves = self.played
         cdef Py_ssize_t turn, left, target = len(moves) - 1
-        cdef Game waypoint
-        while self.waypoints:
-            waypoint = self.waypoints[len(self.waypoints) - 1]
-            if len(waypoint.played) <= target:
-                self.take_course(waypoint)
+        cdef Game undo_point
+        while self.undo_points:
+            undo_point = self.undo_points[len(self.undo_points) - 1]
+            if len(undo_point.played) <= target:
+                self.copy_history_from(undo_point)
                 break
-            self.waypoints.pop()
+            self.undo_points.pop()
         else:
             self.replay([])
-        # With a waypoint 8, 16, 32... moves back, undoing n moves replays only n log n.
+        # Keep copies from 8, 16, 32... moves back, so that n undos replay only n log n moves.
         for turn in range(len(self.played), target):
             self.play(*moves[turn])
             left = target - 1 - turn
-            if left >= 8 and left & (left - 1) == 0:
-                self.waypoints.append(self.copy())
-        del self.waypoints[:max(len(self.waypoints) - 16, 0)]
+            if left >= 8 and left & (left - 1) == 0:  # `left` is a power of two.
+                self.undo_points.append(self.copy())
+        del self.undo_points[:max(len(self.undo_points) - 16, 0)]
 
     def set_player(self, player):
         """Give `player` the move. If it was not theirs, ko bans and earlier passes are dropped."""
@@ -140,17 +142,18 @@ cdef class Game:
     def set_rules(self, rules):
         """Replay the game under `rules`, komi included, or raise and change nothing."""
         previous, moves = self.rules, self.played
-        adopt_rules(self, rules)
+        store_rules(self, rules)
         try:
             self.replay(moves)
         except IllegalMoveError as error:  # A pass for a ko means something only in cleanup.
-            adopt_rules(self, previous)
+            store_rules(self, previous)
             self.replay(moves)
             raise IllegalMoveError(f"the game does not replay under these rules: {error}") from None
 
     def set_komi(self, komi):
+        """Change the komi, and with it the score of a finished game."""
         cdef float previous = self.position.rules.komi
-        adopt_rules(self, self.rules.with_komi(komi))
+        store_rules(self, self.rules.with_komi(komi))
         self.position.white_score += self.position.rules.komi - previous
 
     def is_legal(self, vertex):
@@ -158,7 +161,7 @@ cdef class Game:
         return rule.is_legal(&self.position, self.point_of(vertex))
 
     def legal_moves(self):
-        """Row by row, and the pass last."""
+        """The legal moves of the player to move, row by row, with the pass (None) last."""
         cdef const Board* board = &self.position.board
         cdef unsigned char legal[MAX_POINTS]
         cdef int index, moves = board.width * board.height + 1
@@ -166,6 +169,7 @@ cdef class Game:
         return [self.vertex_of(move_at(board, index)) for index in range(moves) if legal[index]]
 
     def stones(self):
+        """The board as an array [height, width] of Color numbers, with 0 for an empty point."""
         return to_array(&self.position.board, self.position.board.colors)
 
     def pass_alive_area(self):
@@ -234,23 +238,27 @@ cdef class Game:
 
     @property
     def moves(self):
+        """The moves since the setup, as a new list."""
         return self.played.copy()
 
     @property
     def area_flags(self):
+        """The `AreaFlags` with which the board is counted."""
         return AreaFlags(self.position.rules.area_flags)
 
     @property
     def phase(self):
-        """0, or 1 and 2 for the cleanup phases of territory scoring."""
+        """The phase of play: 0 for the main one, or 1 and 2 for territory scoring's cleanup."""
         return self.position.phase
 
     @property
     def handicap(self):
+        """The number of Black's handicap stones: 0, or 2 and more."""
         return rule.handicap_stones(&self.position)
 
     @property
     def handicap_bonus(self):
+        """The points that the rules give White for those stones."""
         return rule.white_handicap_bonus(&self.position)
 
     @property
@@ -275,13 +283,16 @@ cdef class Game:
 
     @property
     def pass_ends_phase(self):
+        """Whether a pass by the player to move would end the current phase."""
         return rule.pass_ends_phase(&self.position)
 
     @property
     def pass_ends_game(self):
+        """Whether a pass by the player to move would end the last phase."""
         return rule.pass_ends_game(&self.position)
 
     cdef Point point_of(self, object vertex) except -1:
+        """The board's index for a vertex. Raises IllegalMoveError if it is off the board."""
         if vertex is None:
             return PASS
         x, y = vertex
@@ -292,24 +303,28 @@ cdef class Game:
     cdef object vertex_of(self, Point move):
         return None if move == PASS else (column_of(&self.start, move), row_of(&self.start, move))
 
-    cdef take_course(self, Game other):
+    cdef copy_history_from(self, Game other):
+        """Copy the moves, the position and the past events of `other`."""
         self.past = other.past
         self.played = other.played.copy()
         rule.copy_position(&self.position, &other.position)
         self.position.past = &self.past
 
     cdef restart(self, object player):
+        """Treat the current board as a setup with `player` to move."""
         self.past.clear()
         rule.begin_history(&self.position, player)
-        file_events(self)
+        flush_events(self)
 
     cdef advance(self, Point move, object player):
+        """Play a move that has already been checked."""
         self.set_player(player)
         rule.play_move(&self.position, move, self.prevent_cleanup)
-        file_events(self)
+        flush_events(self)
         self.played.append(Move(player, self.vertex_of(move)))
 
     cdef replay(self, list moves):
+        """Go back to the setup, and play `moves` from there."""
         copy_board(&self.position.board, &self.start)
         self.position.phase = rule.MAIN_PHASE
         self.position.turn = 0
@@ -319,7 +334,7 @@ cdef class Game:
             self.play(player, vertex)
 
 
-cdef set_up(Game game, stones):
+cdef place_setup_stones(Game game, stones):
     """Put `stones` on the empty starting board."""
     cdef Board* board = &game.start
     cdef Stone colors[MAX_POINTS]
@@ -339,7 +354,8 @@ cdef set_up(Game game, stones):
             raise KatacyError(f"the setup stone on {name} has no liberty")
 
 
-cdef adopt_rules(Game game, rules):
+cdef store_rules(Game game, rules):
+    """Copy `rules` into the position, without replaying the game."""
     cdef rule.RuleSet* target = &game.position.rules
     target.komi = rules.komi
     target.ko = list(Ko).index(rules.ko)
@@ -350,10 +366,10 @@ cdef adopt_rules(Game game, rules):
     target.button = rules.button
     target.friendly_pass = rules.friendly_pass
     game.rules = rules
-    game.waypoints = []
+    game.undo_points = []
 
 
-cdef file_events(Game game):
+cdef flush_events(Game game):
     """Move the position's new events to the game's table, so that its copies stay small."""
     cdef uint64_t event
     for event in game.position.events[:game.position.event_count]:
@@ -362,6 +378,7 @@ cdef file_events(Game game):
 
 
 cdef to_array(const Board* board, const Stone* colors):
+    """Turn an array indexed by Point into a NumPy array [height, width]."""
     rows = np.frombuffer(colors[board.stride:board.end - 1 - board.stride], np.uint8)
     return rows.reshape(board.height, board.stride)[:, 1:].copy()
 

@@ -10,6 +10,8 @@ HANDICAP_KOMI = 0.5
 
 
 class Start(NamedTuple):
+    """How a game begins: its setup stones, who moves first, and its rules with their komi."""
+
     stones: list[Move]
     first_player: Color
     rules: Rules
@@ -33,7 +35,10 @@ def fixed_handicap(count: int, width: int, height: int) -> list[tuple[int, int]]
 
 
 def handicap_start(count: int, width: int, height: int, rules: Rules, komi: float | None) -> Start:
-    """Any handicap takes the usual komi away. One of 1 does only that, and places no stone."""
+    """The start of a game with `count` handicap stones.
+
+    Unless `komi` is given, any handicap lowers it to 0.5. A handicap of 1 places no stone.
+    """
     points = [] if count in (0, 1) else fixed_handicap(count, width, height)
     if komi is None:
         komi = HANDICAP_KOMI if count else rules.komi
@@ -47,7 +52,9 @@ def star_points(width: int, height: int) -> list[tuple[int, int]]:
     if side < 7:
         return []
     has_center = width % 2 == height % 2 == 1 and side > 7
-    return fixed_handicap(4 if not has_center else 9 if side > 13 else 5, width, height)
+    if not has_center:
+        return fixed_handicap(4, width, height)
+    return fixed_handicap(9 if side > 13 else 5, width, height)
 
 
 def _star_lines(side: int) -> tuple[int, int, int]:

@@ -1,7 +1,8 @@
 """Ladder reading, with the conventions that KataGo's networks were trained on.
 
-A chain is caught if a series of ataris captures it. A ko is won by the defender, except in a double
-ko that gains it nothing. A chase that outruns its budget fails, and an endless one succeeds.
+A chain is caught if a series of ataris captures it. The defender is assumed to win any ko, except
+a double ko that gains it nothing. A chase that uses up its budget of moves counts as an escape, and
+one that reaches the limit on depth counts as a capture.
 """
 
 cimport cython
@@ -35,19 +36,21 @@ from katacy.game.point_set cimport PointSet, add_point, list_points, union_of
 from katacy.game.position cimport Snapshot
 
 cdef enum:
-    MOVE_BUDGET = 25000
-    MAX_CAPTURES = 32  # A defender's further ways to capture are not tried.
+    MOVE_BUDGET = 25000  # The most moves that one chase may play, over all its variations.
+    MAX_CAPTURES = 32  # The most capturing moves that the defender tries at one turn.
     CACHE_SIZE = 32768  # 3 MB, of which only the entries in use are ever touched.
     # A board for each move of the longest chase, and spares. Few of them are ever touched.
     BOARDS = MAX_AREA * 3 // 2 + 4
 
-cdef enum:  # What a list of moves may give in place of its length.
+cdef enum:  # A function that lists moves returns one of these if the result is already plain.
     CAPTURED = -1
     ESCAPED = -2
 
 
 @cython.final
 cdef class LadderReader:
+    """Finds the ladders on a board by a depth-first search. Each thread needs its own."""
+
     def __cinit__(self):
         self.boards = <Board*>malloc(BOARDS * sizeof(Board))
         self.cache = <CachedLadders*>calloc(CACHE_SIZE, sizeof(CachedLadders))
@@ -89,7 +92,10 @@ cdef class LadderReader:
         return ladders.caught
 
     cdef void read_chain(self, const Board* board, Point head, Ladders* ladders) noexcept nogil:
-        """A chain in atari runs first. One with two liberties is attacked from either side."""
+        """Add one chain's result to `ladders`.
+
+        A chain in atari moves first. A chain with two liberties is put in atari from either side.
+        """
         cdef Board* line = &self.boards[1]
         cdef Point points[2]
         cdef bint caught = False
@@ -102,7 +108,7 @@ cdef class LadderReader:
             caught = self.chase(line)
         else:
             for side in range(2):
-                if lets_out(board, points[side], points[1 - side]):
+                if escapes_after(board, points[side], points[1 - side]):
                     continue
                 if not can_play(board, points[side], attacker):
                     continue
@@ -117,14 +123,15 @@ cdef class LadderReader:
                 head = board.links[head].next
 
     cdef bint chase(self, Board* board) noexcept nogil:
-        """Whether the target, in atari and free to retake any ko, is lost."""
+        """Whether the target, which is in atari and moves first, is lost. It may retake any ko."""
         board.ko = NO_POINT
         self.moves_left = MOVE_BUDGET
         return self.is_caught(board, self.defender, 0) and self.moves_left > 0
 
     cdef bint is_caught(self, Board* board, Color player, int depth) noexcept nogil:
-        """Read on with `player` to move, spoiling `board` and those after it.
+        """Whether the target is lost with `player` to move.
 
+        This overwrites `board` and the boards above it on the stack.
         A player's last option is played in place, so a forced line needs no copy and no undo.
         """
         cdef Point moves[MAX_CAPTURES + 1]
@@ -162,10 +169,12 @@ cdef inline bint can_play(const Board* board, Point point, Color color) noexcept
     return point != board.ko and can_place(board, point, color, False)
 
 
-cdef inline bint lets_out(const Board* board, Point atari, Point other) noexcept nogil:
-    """Whether, after `atari`, running to the `other` liberty plainly gives three."""
-    cdef int gap = abs(atari - other)
-    return neighbors(board, other, EMPTY) - (gap == 1 or gap == board.stride) >= 3
+cdef inline bint escapes_after(const Board* board, Point atari, Point other) noexcept nogil:
+    """Whether, after `atari`, extending to the `other` liberty gives three empty neighbours."""
+    cdef int gap = abs(atari - other), room = neighbors(board, other, EMPTY)
+    if gap == 1 or gap == board.stride:  # The atari itself fills one of those neighbours.
+        room -= 1
+    return room >= 3
 
 
 cdef inline int find_liberties(const Board* board, Point stone, Point* points) noexcept nogil:
@@ -199,10 +208,13 @@ cdef int find_captures(const Board* board, Point stone, Point* moves) noexcept n
 
 
 cdef int defending_moves(const Board* board, Point target, Point* moves) noexcept nogil:
+    """List the captures and the extension of a chain in atari, or return CAPTURED or ESCAPED."""
     cdef Color defender = board.colors[target]
     cdef Point liberty = NO_POINT
-    cdef int side, beside, captures = 0, shared = 0
-    if board.ko != NO_POINT:
+    cdef int side, beside
+    cdef int captures = 0  # The attacker's stones beside the liberty that extending would take.
+    cdef int shared = 0  # The most liberties that extending would gain by joining one chain.
+    if board.ko != NO_POINT:  # The attacker has just taken a ko, which the defender would win.
         return ESCAPED
     find_liberties(board, target, &liberty)
     for side in range(4):
@@ -221,26 +233,27 @@ cdef int defending_moves(const Board* board, Point target, Point* moves) noexcep
 
 
 cdef int attacking_moves(Board* board, Point target, Point* moves) noexcept nogil:
+    """List the ataris worth trying, the likelier one first, or return CAPTURED or ESCAPED."""
     cdef Color defender = board.colors[target]
     if liberties(board, target) != 2:
         return CAPTURED if liberties(board, target) < 2 else ESCAPED
     find_liberties(board, target, moves)
     if dies_in_double_ko(board, target, moves[0], moves[1]):
         return CAPTURED
-    if lets_out(board, moves[0], moves[1]):
-        if lets_out(board, moves[1], moves[0]):
+    if escapes_after(board, moves[0], moves[1]):
+        if escapes_after(board, moves[1], moves[0]):
             return ESCAPED
         moves[0] = moves[1]
         return 1
-    if lets_out(board, moves[1], moves[0]):
+    if escapes_after(board, moves[1], moves[0]):
         return 1
-    if promise(board, moves[1], defender) > promise(board, moves[0], defender):
+    if extension_score(board, moves[1], defender) > extension_score(board, moves[0], defender):
         moves[0], moves[1] = moves[1], moves[0]
     return 2
 
 
-cdef inline int promise(const Board* board, Point liberty, Color defender) noexcept nogil:
-    """Twice the liberties that running to `liberty` might bring. The attacker blocks it first."""
+cdef inline int extension_score(const Board* board, Point liberty, Color defender) noexcept nogil:
+    """About twice the liberties that extending to `liberty` would bring, for ordering moves."""
     cdef int side, beside, total = 2 * neighbors(board, liberty, EMPTY)
     for side in range(4):
         beside = liberty + board.steps[side]

@@ -6,7 +6,7 @@ from katacy.core.hashing cimport Hash
 from katacy.game.board cimport MAX_POINTS, Board, Color, Point, copy_board
 from katacy.game.point_set cimport PointSet, points_with_bits
 
-cdef enum:  # In the order of the enumerations in rules.py.
+cdef enum:  # This and the next two follow the order of the enumerations in rules.py.
     SIMPLE_KO, POSITIONAL_KO, SITUATIONAL_KO
 
 cdef enum:
@@ -19,26 +19,32 @@ cdef enum:  # The bits of `AreaFlags` in area_flags.py.
     ASSUME_SUICIDE = 1
     EXCLUDE_BESIDE_ATARI = 2
 
-cdef enum:  # Territory scoring adds two cleanup phases to the main one.
+cdef enum:  # Territory scoring adds two cleanup phases, which KataGo's source calls the encore.
     MAIN_PHASE, FIRST_CLEANUP, SECOND_CLEANUP
 
-cdef enum:  # STOPPED: the main phase has ended, but cleanup was prevented. Play can always go on.
-    PLAYING, STOPPED, SCORED, VOID
+cdef enum:  # The values of `Position.status`. Another move can be played after any of them.
+    PLAYING
+    STOPPED  # The main phase has ended, but cleanup was prevented.
+    SCORED  # The game has ended with a score.
+    VOID  # A cycle has ended the game with no result.
 
-cdef enum:  # Bits of `Position.marks`. The lowest two hold the colour when SECOND_CLEANUP began.
-    CLEANUP_COLOR = 3
-    BANNED = 4  # The player to move may not play here, under any of the ko rules.
+cdef enum:  # The bits of `Position.marks`.
+    CLEANUP_COLOR = 3  # These two bits hold the point's colour from when SECOND_CLEANUP began.
+    BANNED = 4  # A ko or superko rule forbids this point to the player to move.
     KO_BLOCKED = 8  # In cleanup: this stone took a ko, and retaking it needs a pass for that ko.
-    EVER_PLAYED = 16
+    EVER_PLAYED = 16  # The point has held a stone during this phase.
 
 cdef enum:
     RECENT_MOVES = 5
-    MAX_EVENTS = 2000  # Two a move, so 1,000 moves past a game's position repetitions go unseen.
+    # A move records at most two events, so a playout sees repetitions for 1,000 moves or more.
+    MAX_EVENTS = 2000
 
-ctypedef vector[uint64_t] Events  # Sorted, with repeats. Flat, so that a long game copies quickly.
+# The keys of a game's events (see position.pyx), sorted and with repeats. A flat array copies
+# quickly even in a long game.
+ctypedef vector[uint64_t] Events
 
 
-cdef struct RuleSet:
+cdef struct RuleSet:  # The fields of `Rules` in rules.py, and two options of a Game.
     float komi
     uint8_t ko
     uint8_t tax
@@ -47,8 +53,8 @@ cdef struct RuleSet:
     uint8_t suicide
     uint8_t button
     uint8_t friendly_pass
-    uint8_t area_flags  # Those that the game is scored with. A network may be shown others.
-    uint8_t opening_moves_are_handicap  # Black's stones before White's first one count.
+    uint8_t area_flags  # The flags that the game is scored with. A network may be shown others.
+    uint8_t opening_moves_are_handicap  # Black's moves before White's first stone are handicap.
 
 
 cdef struct Snapshot:  # Enough of an earlier board to rebuild it.
@@ -59,29 +65,29 @@ cdef struct Snapshot:  # Enough of an earlier board to rebuild it.
 
 cdef struct Position:  # A board with all that the rules and the network need of its past.
     RuleSet rules
-    Color player  # To move.
+    Color player  # The player to move.
     uint8_t phase
     uint8_t status
     bint button_available
     bint white_has_played
     bint has_pass_events  # Whether any pass is among the events, here or in `past`.
-    int turn  # Moves since the game began.
+    int turn  # The number of moves since the game began.
     int history  # How many of the last moves belong to this phase and alternate.
-    int passes  # In a row, counting towards the end of the phase.
-    int opening_stones  # Black's stones before White's first one.
-    int era  # Repetitions count within an era; a new phase and some passes begin one.
-    float white_bonus  # From the button, and from stones played under territory scoring.
-    float white_score  # The final margin, when `status` is SCORED.
-    Point recent[RECENT_MOVES]  # The last move first; NO_POINT before the start.
-    Hash ban_hash  # Of the points marked BANNED,
-    Hash block_hash  # of those marked KO_BLOCKED,
-    Hash cleanup_hash  # and of their CLEANUP_COLOR.
-    const Events* past  # Owned by a Game, which must outlive this and stay unchanged.
-    int event_count
+    int passes  # The consecutive passes that count towards the end of the phase.
+    int opening_stones  # The number of Black's stones before White's first one.
+    int era  # Situations repeat only within one era. A new phase and some passes begin a new one.
+    float white_bonus  # Points from the button, and for stones played under territory scoring.
+    float white_score  # White's final margin, when `status` is SCORED.
+    Point recent[RECENT_MOVES]  # The latest moves, newest first; NO_POINT before the first move.
+    Hash ban_hash  # The hash of the points marked BANNED. It is zero if there are none.
+    Hash block_hash  # The hash of the points marked KO_BLOCKED. It is zero if there are none.
+    Hash cleanup_hash  # The hash of every point's CLEANUP_COLOR.
+    const Events* past  # Older events. The Game that owns them must outlive this, unchanged.
+    int event_count  # The number of entries in `events`.
     uint8_t marks[MAX_POINTS]
     Board board
-    Snapshot earlier[2]  # Read through `earlier_board`.
-    uint64_t events[MAX_EVENTS]  # Situations, passes and ko captures that `past` lacks.
+    Snapshot earlier[2]  # The two boards before this one. Read them through `earlier_board`.
+    uint64_t events[MAX_EVENTS]  # The newer situations, passes and ko captures, unsorted.
 
 
 cdef void begin_history(Position* position, Color player) noexcept nogil
@@ -108,7 +114,10 @@ cdef inline int flags_in_force(const RuleSet* rules, int area_flags) noexcept no
 
 
 cdef inline size_t events_below(const Events* events, uint64_t event) noexcept nogil:
-    """Where `event` is, or belongs. Hashes are unpredictable, so this bisects without a branch."""
+    """The index at which `event` is, or would be inserted.
+
+    Comparisons of hashes cannot be predicted, so this bisects by arithmetic and not by branches.
+    """
     cdef const uint64_t* first = events.const_data()
     cdef size_t below = 0, half, left = events.size()
     while left > 1:
@@ -119,7 +128,7 @@ cdef inline size_t events_below(const Events* events, uint64_t event) noexcept n
 
 
 cdef inline void copy_position(Position* target, const Position* source) noexcept nogil:
-    """Copy the parts in use: under 2 KB on 9x9 and 6 KB on 19x19, however long the game."""
+    """Copy the parts in use: about 2 KB on 9x9 and 6 KB on 19x19, however long the game."""
     cdef int end = source.board.end, age
     cdef const Snapshot* earlier
     memcpy(target, source, <const char*>&source.marks[end] - <const char*>source)
@@ -150,10 +159,12 @@ cdef inline const Snapshot* earlier_board(const Position* position, int age) noe
 
 
 cdef inline int handicap_stones(const Position* position) noexcept nogil:
+    """The size of the handicap. A single opening stone is an ordinary first move."""
     return position.opening_stones if position.opening_stones > 1 else 0
 
 
 cdef inline int white_handicap_bonus(const Position* position) noexcept nogil:
+    """The points that the rules give White for Black's handicap stones."""
     cdef int stones = handicap_stones(position)
     if stones == 0 or position.rules.handicap_bonus == NO_BONUS:
         return 0
@@ -166,5 +177,5 @@ cdef inline float white_komi(const Position* position) noexcept nogil:
 
 
 cdef inline bint can_draw(const Position* position) noexcept nogil:
-    """Whether the final score is a whole number."""
+    """Whether the final score is a whole number. The button adds half a point to the komi."""
     return (<int>position.rules.komi == position.rules.komi) != position.rules.button

@@ -1,7 +1,9 @@
 """The rules in action: legality, ko bans, passes, phases, the score, and hashes of all that.
 
-Whatever the rules must recall is an event, kept as a 64-bit key: a situation that arose, a pass
-from a situation, a ko taken in cleanup. To forget events, later keys are salted differently.
+Whatever the rules must recall is an event, kept as a 64-bit key. There are three kinds: a situation
+(the stones and the player to move) that arose, a pass from a situation, and a ko taken in cleanup.
+Events are never deleted. Where the rules forget them, later keys are salted with a new era or
+phase, so that the old ones no longer match.
 """
 
 from libc.stdint cimport int64_t, uint8_t, uint64_t
@@ -63,11 +65,14 @@ cdef void begin_history(Position* position, Color player) noexcept nogil:
     position.era = position.event_count = 0
     position.has_pass_events = False
     begin_phase(position)
-    record(position, situation_event(position, board.hash, player))
+    record_event(position, situation_event(position, board.hash, player))
 
 
 cdef void play_move(Position* position, Point move, bint prevent_cleanup) noexcept nogil:
-    """Play for the player to move. The move may break a ko or suicide rule, but no other."""
+    """Play for the player to move. The move may break a ko or suicide rule, but no other.
+
+    With `prevent_cleanup`, the end of the main phase stops the game instead of starting cleanup.
+    """
     cdef bint phase_ends = False
     cdef bint point_is_fresh = not position.marks[move] & EVER_PLAYED
     remember_move(position, move)
@@ -85,7 +90,7 @@ cdef void play_move(Position* position, Point move, bint prevent_cleanup) noexce
         if not point_is_fresh or position.board.colors[move] == EMPTY:
             if occurrences(position, situation) >= 2:
                 position.status = VOID
-    record(position, situation)
+    record_event(position, situation)
     mark_bans(position)
 
 
@@ -141,6 +146,7 @@ cdef Point ko_passed_for(const Position* position, Point move, Color player) noe
 
 
 cdef bint pass_ends_phase(const Position* position) noexcept nogil:
+    """Whether a pass now would follow another, or repeat a pass from this same situation."""
     return position.passes > 0 or pass_repeats(position)
 
 
@@ -166,12 +172,15 @@ cdef int count_board(const Position* position, int area_flags, Color* area) noex
     cdef bint suicide = flags & ASSUME_SUICIDE != 0
     cdef Color whole[MAX_POINTS]
     cdef Color stone
-    cdef int point, margin = 0
+    cdef int point, white_extra_groups, margin = 0
     if not territory and position.rules.tax == NO_TAX:
         whole_area(board, suicide, area)
     else:
         whole_area(board, suicide, whole)
-        margin = -2 * independent_area(board, whole, area) * (position.rules.tax == GROUP_TAX)
+        white_extra_groups = independent_area(board, whole, area)
+        if position.rules.tax == GROUP_TAX:
+            margin = -2 * white_extra_groups
+        # What is left is in seki. The rules differ on which of its stones and eyes count.
         for point in range(board.end):
             stone = board.colors[point]
             if area[point] != EMPTY or stone == WALL:
@@ -204,7 +213,9 @@ cdef float final_score(const Position* position, Color* area) noexcept nogil:
     """White's margin if the game were counted now. A button left goes to the player to move."""
     cdef float margin = count_board(position, position.rules.area_flags, area)
     margin += white_komi(position)
-    return margin + 0.5 * white_sign(position.player) * position.button_available
+    if position.button_available:
+        margin += 0.5 * white_sign(position.player)
+    return margin
 
 
 cdef Hash state_hash(const Position* position) noexcept nogil:
@@ -227,12 +238,12 @@ cdef Hash graph_hash(const Position* position, Hash previous, int cycle_bound) n
     """
     cdef Hash state = state_hash(position)
     cdef Point move = position.recent[0]
-    if move == NO_POINT or (move != PASS and is_lasting(&position.board, move, cycle_bound)):
+    if move == NO_POINT or (move != PASS and is_hard_to_undo(&position.board, move, cycle_bound)):
         return state
     return fold(fold(previous, state.low), state.high)
 
 
-cdef bint is_lasting(const Board* board, Point move, int bound) noexcept nogil:
+cdef bint is_hard_to_undo(const Board* board, Point move, int bound) noexcept nogil:
     """Whether the move's chain and the empty regions beside it exceed `bound` points.
 
     To repeat an earlier position, all of those points would have to be played.
@@ -290,7 +301,7 @@ cdef bint play_pass(Position* position) noexcept nogil:
     cdef bint phase_ends = pass_ends_phase(position)
     position.passes += 1
     if allows_cycles(position):
-        record(position, pass_event(position))
+        record_event(position, pass_event(position))
         position.has_pass_events = True
         position.era += 1
     return phase_ends
@@ -318,14 +329,14 @@ cdef void play_point(Position* position, Point point) noexcept nogil:
 
 
 cdef void place_cleanup_stone(Position* position, Point point) noexcept nogil:
-    """Here taking a ko blocks its stone, in place of the usual ban."""
+    """Place a stone during cleanup, where a stone that takes a ko is blocked instead of a ban."""
     cdef Board* board = &position.board
     cdef uint64_t capture = ko_capture_event(position, point)
     cdef int other
     place_stone(board, point, position.player)
     if board.ko != NO_POINT:
         board.ko = NO_POINT
-        record(position, capture)
+        record_event(position, capture)
         toggle_block(position, point)
     for other in range(board.end):
         if position.marks[other] & KO_BLOCKED and board.colors[other] == EMPTY:
@@ -338,6 +349,7 @@ cdef inline void toggle_block(Position* position, Point stone) noexcept nogil:
 
 
 cdef void end_phase(Position* position, bint prevent_cleanup) noexcept nogil:
+    """Score the game, or go on to the next phase of cleanup."""
     cdef Color area[MAX_POINTS]
     if in_last_phase(position):
         position.status = SCORED
@@ -351,6 +363,7 @@ cdef void end_phase(Position* position, bint prevent_cleanup) noexcept nogil:
 
 
 cdef void begin_phase(Position* position) noexcept nogil:
+    """Forget the passes, bans and repetitions of the phase before."""
     cdef int point
     cdef Color color
     position.era += 1
@@ -406,7 +419,7 @@ cdef inline bint breaks_superko(const Position* position, Point point) noexcept 
     """Whether an otherwise legal move on the empty `point` would break superko."""
     cdef const Board* board = &position.board
     cdef Color player = position.player
-    # A stone that stays on a fresh point makes a new position.
+    # A stone that stays on a point never played before makes a new position.
     if not position.marks[point] & EVER_PLAYED:
         if not position.rules.suicide or not is_suicide(board, point, player):
             return False
@@ -431,6 +444,7 @@ cdef inline bint pass_repeats(const Position* position) noexcept nogil:
 cdef inline uint64_t situation_event(
     const Position* position, Hash stones, Color player
 ) noexcept nogil:
+    """The key of a situation. Positional superko ignores who is to move."""
     if position.phase == MAIN_PHASE and position.rules.ko == POSITIONAL_KO:
         player = EMPTY
     return stones.low ^ position.block_hash.low ^ scramble(<uint64_t>position.era << 2 | player)
@@ -446,14 +460,17 @@ cdef inline uint64_t ko_capture_event(const Position* position, Point point) noe
     return position.board.hash.low ^ ZOBRIST.ko[point].low ^ salt
 
 
-cdef inline void record(Position* position, uint64_t event) noexcept nogil:
+cdef inline void record_event(Position* position, uint64_t event) noexcept nogil:
     if position.event_count < MAX_EVENTS:
         position.events[position.event_count] = event
         position.event_count += 1
 
 
 cdef int occurrences(const Position* position, uint64_t event) noexcept nogil:
-    """How often `event` has happened. No rule tells more than two apart, so `past` stops there."""
+    """How often `event` has happened, or any number from 2 up if it has happened twice or more.
+
+    No rule needs more than that, so at most two occurrences are counted in `past`.
+    """
     cdef const uint64_t* past = position.past.const_data()
     cdef size_t at, first = events_below(position.past, event)
     cdef int index, count = 0

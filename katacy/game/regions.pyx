@@ -9,7 +9,7 @@ def number_regions(mask):
     """An array like the 2-D `mask`: 0 outside it, and from 1 up a number for each of its parts."""
     height, width = mask.shape
     walled = np.zeros((height + 2, width + 1), np.intc)
-    walled[1:height + 1, 1:] -= mask  # -1 is not yet numbered.
+    walled[1:height + 1, 1:] -= mask  # -1 marks a point of the mask that has no number yet.
     cdef bytearray data = bytearray(walled)
     cdef int* numbers = <int*><char*>data
     cdef int start, point, step, count = 0, stride = width + 1, size = walled.size

@@ -14,23 +14,31 @@ MAX_KOMI = 400
 
 
 class Ko(StrEnum):
+    """Which repetitions are banned: retaking a ko at once, any position, or any situation."""
+
     SIMPLE = "SIMPLE"
     POSITIONAL = "POSITIONAL"
     SITUATIONAL = "SITUATIONAL"
 
 
 class Scoring(StrEnum):
+    """Whether stones and surrounded points count, or surrounded points and prisoners."""
+
     AREA = "AREA"
     TERRITORY = "TERRITORY"
 
 
 class Tax(StrEnum):
+    """Which eyes do not count: none, those in seki, or those and two for every group."""
+
     NONE = "NONE"
     SEKI = "SEKI"
     ALL = "ALL"
 
 
 class HandicapBonus(StrEnum):
+    """The points that White gets for Black's N handicap stones."""
+
     ZERO = "0"
     N = "N"
     N_MINUS_ONE = "N-1"
@@ -57,6 +65,7 @@ class Rules:
             )
 
     def with_komi(self, komi: float) -> "Rules":
+        """These rules with another komi. Raises KatacyError if it is not a valid one."""
         return replace(self, komi=komi)
 
     def with_rule(self, key: str, value: object) -> "Rules":
@@ -72,9 +81,13 @@ class Rules:
     def compact(self) -> str:
         """KataGo's compact form, without komi, such as `koSIMPLEscoreAREAtaxNONEsui0whbN`."""
         text = f"ko{self.ko}score{self.scoring}tax{self.tax}sui{self.suicide:d}"
-        text += "button1" if self.button else ""
-        text += f"whb{self.handicap_bonus}" if self.handicap_bonus != HandicapBonus.ZERO else ""
-        return text + ("fpok1" if self.friendly_pass else "")
+        if self.button:
+            text += "button1"
+        if self.handicap_bonus != HandicapBonus.ZERO:
+            text += f"whb{self.handicap_bonus}"
+        if self.friendly_pass:
+            text += "fpok1"
+        return text
 
     def name(self) -> str:
         """The usual name of these rules, or else their compact form."""
@@ -137,7 +150,7 @@ def parse_rules(source: str | Mapping[str, object], komi: float | None = None) -
     """
     if isinstance(source, str):
         for name, rules in NAMED_RULES.items():
-            if _squeeze(name) == _squeeze(source):
+            if _normalize_name(name) == _normalize_name(source):
                 return rules if komi is None else rules.with_komi(komi)
         source = _json_pairs(source) if source.lstrip()[:1] == "{" else _compact_pairs(source)
     fields = dict(_read_rule(key, value) for key, value in source.items() if key != "komi")
@@ -147,18 +160,21 @@ def parse_rules(source: str | Mapping[str, object], komi: float | None = None) -
         if komi is not None:
             raise KatacyError("these rules cannot include komi: set it separately")
         komi = _read_komi(source["komi"])
-    if komi is None:
-        komi = 6.5 if territory else 7.0 if fields.get("button") else 7.5
+    if komi is None and territory:
+        komi = 6.5
+    elif komi is None:
+        komi = 7.0 if fields.get("button") else 7.5
     return Rules(**fields, komi=komi)
 
 
 def checked_rules(rules: Rules) -> Rules:
+    """Return `rules`, or raise KatacyError if they combine choices that cannot go together."""
     if rules.button and rules.scoring == "TERRITORY":
         raise KatacyError("the button needs area scoring: set hasButton to false")
     return rules
 
 
-def _squeeze(name: str) -> str:
+def _normalize_name(name: str) -> str:
     return re.sub(r"[\s_-]", "", name).lower()
 
 
@@ -205,5 +221,5 @@ def _read_rule(key: str, value: object) -> tuple[str, Any]:
 
 
 def _text(value: object) -> str:
-    """JSON may nest deeper than `str` can follow."""
+    """`value` as text. Containers are cut short, as JSON may nest deeper than `str` can follow."""
     return reprlib.repr(value) if isinstance(value, list | dict) else str(value)

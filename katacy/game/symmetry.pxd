@@ -1,3 +1,5 @@
+# The eight rotations and reflections of the board.
+
 from katacy.game.board cimport PASS, Board, Point, column_of, point_at, row_of
 from katacy.game.position cimport CLEANUP_COLOR, KO_BLOCKED, Position
 
@@ -33,6 +35,7 @@ cdef inline int layout_index(Layout layout, int x, int y) noexcept nogil:
 
 
 cdef inline Point symmetric_move(const Board* board, Point move, int symmetry) noexcept nogil:
+    """The image of `move` under `symmetry`."""
     if move == PASS:
         return PASS
     cdef Layout layout = symmetric_layout(board.width, board.height, symmetry)

@@ -33,6 +33,8 @@ class Color(IntEnum):
 
 
 class Move(NamedTuple):
+    """A player's stone or pass."""
+
     player: Color
     vertex: Vertex
 

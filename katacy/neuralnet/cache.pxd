@@ -1,5 +1,6 @@
-# Recent evaluations in a fixed number of bytes. Each shard is a ring of entries, whose size follows
-# the board's, and an index into it. Memory is touched only as the ring fills.
+# The cache of evaluations, in a fixed number of bytes. Each shard has a ring buffer of entries, which
+# overwrites the oldest, and a hash index into it. An entry holds a key, the values, the priors and
+# the ownership, so its size follows the board's. Memory is touched only as the ring fills.
 
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc
@@ -7,24 +8,26 @@ from libc.string cimport memcmp, memcpy
 
 from katacy.core.hashing cimport Hash
 from katacy.core.sync cimport SpinLock
-from katacy.neuralnet.outputs cimport Output, NetValues
+from katacy.neuralnet.outputs cimport NetValues, Output
 
 cdef enum:
     CACHE_SHARDS = 16
-    BYTES_PER_SLOT = 256  # Of the ring, for each slot of the index.
-    MIN_SHARD_BYTES = 4096  # More than the largest entry.
+    BYTES_PER_SLOT = 256  # The index has one slot for this many bytes of the ring.
+    MIN_SHARD_BYTES = 4096  # This is more than the largest entry takes.
 
 
-cdef struct CacheShard:  # Places count all the bytes ever written, from 1.
-    SpinLock lock  # Guards the rest.
+# An entry's place is the count of all bytes written before it, starting from 1. Modulo the ring's
+# size that is its offset, and its distance from `end` tells whether it has been overwritten.
+cdef struct CacheShard:
+    SpinLock lock  # Guards the other fields.
     int64_t end  # The place of the next entry.
-    int64_t* slots  # The place of the last entry with each hash, or 0.
+    int64_t* slots  # By hash, the place of the latest entry, or 0.
     char* ring
 
 
 cdef struct Cache:
-    int64_t ring_bytes  # Of each shard; 0 if there is no cache.
-    int64_t slot_count
+    int64_t ring_bytes  # The size of each shard's ring, or 0 if the cache is off.
+    int64_t slot_count  # The length of each shard's index.
     CacheShard shards[CACHE_SHARDS]
 
 
@@ -54,10 +57,12 @@ cdef inline void close_cache(Cache* cache) noexcept nogil:
 
 
 cdef inline void forget_all(Cache* cache) noexcept nogil:
-    """Skip to the start of the ring's next lap but one, which makes every entry too old."""
+    """Empty the cache, by moving each ring's end so far on that every entry seems overwritten."""
     cdef CacheShard* shard
     cdef int i
-    for i in range(CACHE_SHARDS if cache.ring_bytes else 0):
+    if cache.ring_bytes == 0:
+        return
+    for i in range(CACHE_SHARDS):
         shard = &cache.shards[i]
         shard.lock.lock()
         shard.end = (shard.end // cache.ring_bytes + 2) * cache.ring_bytes
@@ -70,13 +75,14 @@ cdef inline int front_bytes(int area) noexcept nogil:
 
 
 cdef inline void remember(Cache* cache, Hash key, int area, const Output* output) noexcept nogil:
+    """Keep a copy of the output for a board of `area` points."""
     cdef CacheShard* shard = &cache.shards[key.high % CACHE_SHARDS]
     cdef int front = front_bytes(area), size = sizeof(Hash) + front + area
     if cache.ring_bytes == 0:
         return
     shard.lock.lock()
     cdef int64_t room = cache.ring_bytes - shard.end % cache.ring_bytes
-    if room < size:
+    if room < size:  # An entry never wraps around the end of the ring.
         shard.end += room
     cdef char* entry = shard.ring + shard.end % cache.ring_bytes
     memcpy(entry, &key, sizeof(Hash))
@@ -88,6 +94,7 @@ cdef inline void remember(Cache* cache, Hash key, int area, const Output* output
 
 
 cdef inline bint recall(Cache* cache, Hash key, int area, Output* output) noexcept nogil:
+    """Fill `output` from the entry with this key, and return whether there was one."""
     cdef CacheShard* shard = &cache.shards[key.high % CACHE_SHARDS]
     cdef int front = front_bytes(area)
     if cache.ring_bytes == 0:

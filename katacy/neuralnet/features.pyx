@@ -28,20 +28,20 @@ from katacy.neuralnet.backend cimport GLOBALS, PLANES
 
 import numpy as np
 
-cdef enum:  # Planes. A pair is for the player to move, then the opponent.
+cdef enum:  # The indices of the planes. In a pair, the mover's comes before the opponent's.
     ON_BOARD = 0
-    STONES = 1
-    ONE_LIBERTY = 3  # Then two and three.
+    STONES = 1  # A pair.
+    ONE_LIBERTY = 3  # The next two planes are for two and three liberties.
     KO_BAN = 6
     KO_BLOCK = 7
-    LAST_MOVES = 9
-    LADDERED = 14  # Now, then one and two moves ago.
+    LAST_MOVES = 9  # Five planes, the latest move first.
+    LADDERED = 14  # Three planes: the stones caught in a ladder now, and one and two moves ago.
     LADDER_MOVE = 17
-    AREAS = 18
-    CLEANUP_STONES = 20
+    AREAS = 18  # A pair.
+    CLEANUP_STONES = 20  # A pair.
 
-cdef enum:  # Globals.
-    LAST_PASSES = 0
+cdef enum:  # The indices of the global inputs.
+    LAST_PASSES = 0  # Five inputs, the latest move first.
     KOMI = 5
     SUPERKO, SUPERKO_KIND, SUICIDE, TERRITORY, TAXED, GROUPS_TAXED, IN_CLEANUP, IN_SECOND_CLEANUP
     PASS_ENDS_PHASE, UNEVEN_PLAYOUTS, PLAYOUT_DOUBLINGS, BUTTON, KOMI_PARITY
@@ -51,10 +51,12 @@ cdef struct Canvas:  # The planes being filled.
     const Board* board
     Color player
     float* planes
-    int offsets[MAX_POINTS]  # From a point to its first plane.
+    int offsets[MAX_POINTS]  # By Point, the index in `planes` of that point's first plane.
 
 
 cdef Hash input_key(const Position* position, const InputOptions* options) noexcept nogil:
+    # Each option gets its own bits, and sets them only where it changes the inputs, so that
+    # searches with different options share as many evaluations as they can.
     cdef uint64_t bits = min(max(options.max_history, 0), rule.RECENT_MOVES)
     cdef int flags = rule.flags_in_force(&position.rules, options.area_flags)
     if flags & rule.ASSUME_SUICIDE and not position.rules.suicide:
@@ -72,6 +74,8 @@ cdef Hash input_key(const Position* position, const InputOptions* options) noexc
 
 @cython.final
 cdef class Encoder:
+    """Turns positions into a network's inputs."""
+
     def __cinit__(self):
         self.ladders = LadderReader()
 
@@ -107,6 +111,7 @@ cdef class Encoder:
         cdef bint would_win = False
         if rule.in_last_phase(position):
             would_win = draw_areas(&canvas, position, options) + komi > 0
+        # Hiding the history makes the network evaluate the board as if play went on after a pass.
         cdef bint hide_ending = rule.pass_ends_game(position) and (
             options.conservative_pass
             or rule.friendly_pass_applies(position)
@@ -195,7 +200,7 @@ cdef int draw_areas(
 
 
 cdef inline int shown_history(const Position* position, const InputOptions* options) noexcept nogil:
-    """After the end of play the network sees only the last move."""
+    """How many of the last moves the network sees. After the end of play it sees at most one."""
     cdef int most = rule.RECENT_MOVES if position.status == rule.PLAYING else 1
     return min(most, position.history, options.max_history)
 
@@ -252,7 +257,7 @@ cdef inline float own_komi(const Position* position, const InputOptions* options
 
 
 cdef void fill_komi(const Position* position, float komi, float* globals) noexcept nogil:
-    """The parity input is a triangle wave that rises through 0 at each komi that can draw."""
+    """Fill in komi and its parity: a triangle wave that rises through 0 at each drawing komi."""
     cdef int area = position.board.width * position.board.height
     komi = min(max(komi, -area - 20), area + 20)
     globals[KOMI] = komi / 20

@@ -1,5 +1,12 @@
-# Subtree value bias: where the network has misjudged a move in some local shape, it has probably
-# misjudged that move in the other lines that have the same shape.
+# Subtree value bias: where the network has misjudged a move in some local pattern, it has probably
+# misjudged that move in the other lines that have the same pattern.
+#
+# The nodes with one pattern share a Bias. Each of them contributes its error, which is its
+# children's mean utility less its own raw utility, with the weight
+#
+#     (the children's total weight) ^ subtreeValueBiasWeightExponent
+#
+# Each node's own utility is then corrected by subtreeValueBiasFactor times the weighted mean error.
 
 from libc.math cimport powf
 from libc.stdint cimport uint64_t
@@ -26,23 +33,26 @@ cdef inline Hash shape_key(const Position* position, Point move, Hash salt) noex
 
 
 cdef inline void revise_bias(Node* node, float error, float weight) noexcept nogil:
-    """Replace a locked node's part of its bias."""
+    """Replace what a locked node has added to the sums of its bias."""
     cdef Bias* bias = node.bias
     bias.lock.lock()
     bias.error_sum += <double>error - node.bias_error
     bias.weight_sum += <double>weight - node.bias_weight
     bias.lock.unlock()
-    node.bias_error, node.bias_weight = error, weight
+    node.bias_error = error
+    node.bias_weight = weight
 
 
 cdef inline void report_error(
     Node* node, float error, float subtree_weight, float exponent
 ) noexcept nogil:
+    """Record by how much a locked node's subtree now differs from its raw utility."""
     cdef float weight = powf(subtree_weight, exponent)
     revise_bias(node, error * weight, weight)
 
 
 cdef inline double mean_error(Bias* bias) noexcept nogil:
+    """The weighted mean error of the nodes with this pattern, or 0 while there is no evidence."""
     bias.lock.lock()
     cdef double error = bias.error_sum / bias.weight_sum if bias.weight_sum > 0.001 else 0
     bias.lock.unlock()

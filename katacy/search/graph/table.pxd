@@ -11,7 +11,7 @@ cdef enum:
     SHARDS = 64
 
 
-cdef struct Entry:  # Under its shard's lock.
+cdef struct Entry:  # The lock of the entry's shard guards these fields.
     Hash key
     Entry* next
     uint32_t references
@@ -20,12 +20,12 @@ cdef struct Entry:  # Under its shard's lock.
 cdef struct Shard:
     SpinLock lock
     uint32_t count
-    uint32_t size  # Of `buckets`: 0 or a power of two.
+    uint32_t size  # The length of `buckets`: 0 or a power of two.
     Entry** buckets
-    char padding[40]  # To a cache line.
+    char padding[40]  # Fills the cache line, so that threads on different shards do not contend.
 
 
-cdef struct Table:  # Empty when zeroed.
+cdef struct Table:  # A zeroed table is a valid empty one.
     Shard shards[SHARDS]
 
 
@@ -42,6 +42,7 @@ cdef inline Entry** link_to(Shard* shard, Hash key) noexcept nogil:
 
 
 cdef inline bint grow_shard(Shard* shard, Arena arena) noexcept nogil:
+    """Double the buckets of a locked shard. Returns false without memory."""
     cdef uint32_t size = max(2 * shard.size, <uint32_t>16), i
     cdef Entry** buckets = <Entry**>arena.allocate(size * sizeof(Entry*))
     cdef Entry* entry
@@ -82,7 +83,7 @@ cdef inline Entry* acquire_entry(
 
 
 cdef inline bint release_entry(Table* table, Entry* entry) noexcept nogil:
-    """Drop a reference. If it was the last, remove the entry for the caller to free."""
+    """Drop a reference. If it was the last, unlink the entry and return true: free it then."""
     cdef Shard* shard = shard_of(table, entry.key)
     shard.lock.lock()
     entry.references -= 1

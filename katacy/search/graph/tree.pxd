@@ -15,24 +15,24 @@ cdef class Tree:
     cdef Arena arena
     cdef Table nodes
     cdef Table biases
-    cdef atomic[int64_t] count  # Of nodes, with those that wait to be freed.
+    cdef atomic[int64_t] count  # The number of nodes, including those that wait to be freed.
 
-    # These change only between searches.
-    cdef Node* root  # Or NULL. It holds a reference.
-    cdef Hash salt  # In every key, so that nothing from before a `clear` is found.
-    cdef uint32_t epoch  # Counts searches.
-    cdef float forgotten_share  # Of a freed node's part in its bias.
+    # These four change only between searches.
+    cdef Node* root  # NULL in an empty tree. The tree holds a reference to it.
+    cdef Hash salt  # It is part of every key, so that nothing from before a `clear` is found.
+    cdef uint32_t epoch  # The number of searches so far.
+    cdef float forgotten_share  # The share of a freed node's bias that is taken back.
 
-    cdef SpinLock garbage_lock
-    cdef Node* garbage  # Nodes with no reference, linked by `entry.next`.
+    cdef SpinLock garbage_lock  # Guards `garbage`.
+    cdef Node* garbage  # The nodes with no reference left, linked by `entry.next`.
 
-    cdef Monitor shape  # While it is held nothing is pruned. Guards the four fields after the next.
-    cdef atomic[int] pruning
-    cdef uint32_t prune_visits  # Subtrees with no more than this may go.
-    cdef int next_shard
+    cdef atomic[int] pruning  # Whether a pruning is under way.
+    cdef Monitor shape  # Hold it to keep nodes from being pruned. It guards the fields below.
+    cdef uint32_t prune_visits  # Subtrees with at most this many visits may be pruned.
+    cdef int next_shard  # This and `next_bucket` say where in `nodes` the sweep goes on.
     cdef uint32_t next_bucket
-    cdef int shards_swept  # With this `prune_visits`.
-    cdef readonly int prunings
+    cdef int shards_swept  # The shards swept since `prune_visits` last changed.
+    cdef readonly int prunings  # How many prunings have begun.
 
     cdef Node* node_for(self, Hash key, bint* is_new) noexcept nogil
     cdef bint add_edge(self, Node* node, Node* child, Point move, uint16_t prior) noexcept nogil

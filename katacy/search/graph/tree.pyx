@@ -11,15 +11,18 @@ from katacy.core.hashing cimport fold
 from katacy.game.game cimport Game
 from katacy.search.graph.bias cimport revise_bias
 from katacy.search.graph.node cimport EXPANDED, Bias, Edge, edge_with, offer_move
-from katacy.search.graph.table cimport SHARDS, Entry, Shard, acquire_entry, close_table, release_entry
+from katacy.search.graph.table cimport (
+    SHARDS, Entry, Shard, acquire_entry, close_table, release_entry,
+)
 
 cdef enum:
-    FREED_AT_ONCE = 10000  # Nodes, when the root moves: a few milliseconds.
-    FREED_PER_ROUND = 128
-    SWEPT_PER_ROUND = 64  # Buckets.
+    FREED_AT_ONCE = 10000  # The nodes freed when the root moves, which takes a few milliseconds.
+    FREED_PER_ROUND = 128  # The nodes freed between two batches of playouts.
+    SWEPT_PER_ROUND = 64  # The buckets searched for subtrees to prune, between two batches.
     MIN_NODES = 1000  # A tree this small is never pruned, whatever other trees take.
 
-# Shares of the arena's limit. The rest is for pages that are partly empty.
+# Pruning starts and stops at these shares of the arena's limit. The rest of the limit is left for
+# pages that are partly empty.
 cdef double START_PRUNING = 0.85
 cdef double STOP_PRUNING = 0.75
 
@@ -27,7 +30,10 @@ cdef double STOP_PRUNING = 0.75
 @cython.final
 @cython.no_gc_clear
 cdef class Tree:
-    """`clear` and `advance` must not run during a search."""
+    """The graph of one search, kept from move to move in the memory of `arena`.
+
+    `clear` and `advance` must not run during a search.
+    """
 
     def __cinit__(self, Arena arena not None):
         self.arena = arena
@@ -48,15 +54,17 @@ cdef class Tree:
 
     @property
     def visits(self):
+        """The root's visits, or 0 in an empty tree."""
         return self.root.stats.read().visits if self.root else 0
 
     def clear(self):
+        """Drop the whole graph. Most of a large one is freed later, between playouts."""
         if self.root:
             self.release(self.root)
         self.root = NULL
         self.salt = fold(self.salt, 1)
         self.prune_visits = 0
-        self.pruning.store(False)  # The next pruning sets a bar of its own.
+        self.pruning.store(False)  # The next pruning chooses a new threshold.
         self.collect(FREED_AT_ONCE)
 
     def advance(self, Game game not None, vertices):
@@ -100,10 +108,12 @@ cdef class Tree:
         return True
 
     cdef void attach_bias(self, Node* node, Hash key) noexcept nogil:
+        """Give a node the bias of the pattern with this key. Without memory it gets none."""
         cdef bint is_new
         node.bias = <Bias*>acquire_entry(&self.biases, self.arena, key, sizeof(Bias), &is_new)
 
     cdef void detach_bias(self, Node* node) noexcept nogil:
+        """Take a share of a node's evidence back from its bias, and drop its reference to it."""
         cdef float kept = 1 - self.forgotten_share
         if node.bias == NULL:
             return
@@ -113,6 +123,7 @@ cdef class Tree:
         node.bias = NULL
 
     cdef void release(self, Node* node) noexcept nogil:
+        """Drop a reference to a node. After the last, the node waits for `collect`."""
         if release_entry(&self.nodes, &node.entry):
             self.garbage_lock.lock()
             node.entry.next = <Entry*>self.garbage
@@ -164,12 +175,16 @@ cdef class Tree:
             self.prune_visits = max(min(self.prune_visits // 2, visits // 256), <uint32_t>2)
             self.shards_swept = 0
         self.sweep()
+        # If even the root is below the threshold, waiting for more room would never end.
         cdef bint exhausted = self.prune_visits >= visits
         self.shape.unlock()
         return filled < START_PRUNING or exhausted
 
     cdef void sweep(self) noexcept nogil:
-        """Collapse the small subtrees in the next few buckets. Each full lap doubles the bar."""
+        """Collapse the small subtrees in the next few buckets.
+
+        The threshold `prune_visits` doubles after each full pass over the table.
+        """
         cdef Node* found[4 * SWEPT_PER_ROUND]
         cdef Shard* shard = &self.nodes.shards[self.next_shard]
         cdef Entry* entry

@@ -1,5 +1,5 @@
 # Against an opponent who mirrors us, the search expects the mirroring to go on, and so finds the
-# lines in which it fails. These apply only in lines where it has gone on since the root.
+# lines in which it fails. This applies only where every reply since the root was a mirror move.
 
 from libc.math cimport sqrt
 from libc.stdint cimport uint16_t
@@ -13,6 +13,7 @@ from katacy.neuralnet.outputs cimport pack_prior, unpack_prior
 
 
 cdef inline Point mirror_of_last(const Position* position) noexcept nogil:
+    """The point opposite the last move through the centre, or NO_POINT if there is none."""
     cdef const Board* board = &position.board
     cdef Point move = position.recent[0]
     if move == PASS or move == NO_POINT:
@@ -23,6 +24,7 @@ cdef inline Point mirror_of_last(const Position* position) noexcept nogil:
 
 
 cdef inline void raise_prior(uint16_t* prior, double share) noexcept nogil:
+    """Move a legal move's packed prior this share of the way to 1."""
     if prior[0]:
         prior[0] = pack_prior(share + (1 - share) * unpack_prior(prior[0]))
 
@@ -30,7 +32,11 @@ cdef inline void raise_prior(uint16_t* prior, double share) noexcept nogil:
 cdef inline void expect_mirroring(
     const Position* position, int depth, uint16_t* priors
 ) noexcept nogil:
-    """Raise the prior of the opponent's mirror move; for us, of the centre or moves against it."""
+    """Adjust a node's packed priors for mirror Go, less so the deeper the node is.
+
+    On the opponent's turn, this raises the mirror move. On ours it raises the centre, which cannot
+    be mirrored, or the liberties of the opponent's chain there.
+    """
     cdef const Board* board = &position.board
     cdef Point center = point_at(board, board.width // 2, board.height // 2), point
     cdef double fading = 1 / (1 + sqrt(depth))

@@ -1,15 +1,22 @@
-# A node's values are rebuilt from its children's after every playout, so transpositions agree.
+# Backup: after a playout, each node on its path is rebuilt from its children, from the leaf up.
+# Rebuilding, rather than adding the playout's result, keeps a node right when a child is shared with
+# other parents through a transposition. For the utility, and likewise for every other value,
+#
+#     Q = (w * U + sum of W[i] * Q[i]) / (w + sum of W[i])
+#
+# where U and w are the node's own evaluation and its weight, and Q[i] and W[i] are those of child i.
+# Noise pruning and value weighting adjust the W[i] first, and subtree value bias adjusts U.
 
 from libc.math cimport exp, fabsf, sqrtf
 from libc.stdint cimport uint32_t
 
 from katacy.search.graph.bias cimport mean_error, report_error
 from katacy.search.graph.node cimport Child, Node, Stats, read_children, white_sign
-from katacy.search.playout.params cimport MERIT_STEPS, PlayoutContext, Params
+from katacy.search.playout.params cimport MERIT_STEPS, Params, PlayoutContext
 from katacy.search.playout.utility cimport recenter
 
 
-cdef struct Sums:  # Of Stats, each multiplied by its weight.
+cdef struct Sums:  # Running totals of several Stats. Each mean is multiplied by its weight.
     double weight
     double weight_squared
     double utility
@@ -22,6 +29,7 @@ cdef struct Sums:  # Of Stats, each multiplied by its weight.
 
 
 cdef inline void add_stats(Sums* sums, const Stats* stats, double weight) noexcept nogil:
+    """Add `stats` as if its playouts' weights were scaled to a total of `weight`."""
     cdef double scale = weight / stats.weight
     sums.weight += weight
     sums.weight_squared += scale * scale * stats.weight_squared
@@ -46,31 +54,39 @@ cdef inline Stats mean_of(const Sums* sums, uint32_t visits) noexcept nogil:
 cdef inline void prune_noise(
     const Params* params, Child* children, int count, float sign
 ) noexcept nogil:
-    """Discount a move that is worse than those tried before it, yet has had over twice the
-    weight that its prior gives it beside them: exploration put it there, not merit.
+    """Noise pruning: discount the weight that a bad move has had from exploration alone.
+
+    Each move is compared with all those tried before it, which have the total weight W, the total
+    prior P and the mean utility Q. A move with the prior p is allowed the weight 2 * W * p / P. If
+    it has more, and its utility is `gap` below Q, it loses the share
+
+        1 - exp(-gap / noisePruneUtilityScale)
+
+    of the excess, up to noisePruningCap. `sign` turns White's utilities into the mover's.
     """
-    cdef double weight = 0, utility = 0, prior = 0, excess, gap
+    cdef double weight_sum = 0, utility_sum = 0, prior_sum = 0, excess, gap
     cdef Child* child
     cdef int i
     for i in range(count):
         child = &children[i]
         if child.weight == 0:
             continue
-        if weight > 0 and child.weight * prior > 2 * weight * child.prior:
-            excess = child.weight - 2 * weight * child.prior / prior
-            gap = utility / weight - sign * child.stats.utility
+        if weight_sum > 0 and child.weight * prior_sum > 2 * weight_sum * child.prior:
+            excess = child.weight - 2 * weight_sum * child.prior / prior_sum
+            gap = utility_sum / weight_sum - sign * child.stats.utility
             if gap > 0:
                 excess *= 1 - exp(-gap / params.noisePruneUtilityScale)
                 child.weight = max(child.weight - min(excess, params.noisePruningCap), 0.0)
-        weight += child.weight
-        utility += child.weight * sign * child.stats.utility
-        prior += child.prior
+        weight_sum += child.weight
+        utility_sum += child.weight * sign * child.stats.utility
+        prior_sum += child.prior
 
 
 cdef inline float merit(const PlayoutContext* context, float z) noexcept nogil:
-    """The factor on the weight of a move that is `z` deviations better than the mean.
+    """The factor on the weight of a move that is `z` standard errors better than the mean.
 
-    The table divides z / (1 + |z|) evenly.
+    It is T(z) ^ valueWeightExponent, where T is the cumulative distribution of Student's t with 3
+    degrees of freedom. It is interpolated from a table whose entries are even in z / (1 + |z|).
     """
     cdef float place = (z / (1 + fabsf(z)) + 1) * (MERIT_STEPS // 2)
     cdef const float* near = &context.merit_table[<int>place]
@@ -80,9 +96,13 @@ cdef inline float merit(const PlayoutContext* context, float z) noexcept nogil:
 cdef inline void favor_good_moves(
     const PlayoutContext* context, Child* children, int count, float sign
 ) noexcept nogil:
-    """Shift weight from the worse moves to the better, keeping the total."""
+    """Value weighting: shift weight from the worse moves to the better, keeping the total.
+
+    A move of weight W is taken to have the standard error 1 / sqrt(1.5 * sqrt(W)). Its weight is
+    multiplied by `merit` of its distance from the mean in those units.
+    """
     cdef double total = 0, utility = 0, shifted = 0
-    cdef float precision
+    cdef float precision, z
     cdef int i
     for i in range(count):
         total += children[i].weight
@@ -90,15 +110,18 @@ cdef inline void favor_good_moves(
     cdef float mean = utility / total
     for i in range(count):
         precision = sqrtf(<float>1.5 * sqrtf(children[i].weight))
-        children[i].weight *= merit(context, sign * (children[i].stats.utility - mean) * precision)
+        z = sign * (children[i].stats.utility - mean) * precision
+        children[i].weight *= merit(context, z)
         shifted += children[i].weight
     cdef float scale = total / shifted
     for i in range(count):
         children[i].weight *= scale
 
 
-cdef inline void update_node(const PlayoutContext* context, Node* node, Child* children) noexcept nogil:
-    """Rebuild a locked node's values. `children` is scratch space."""
+cdef inline void update_node(
+    const PlayoutContext* context, Node* node, Child* children
+) noexcept nogil:
+    """Rebuild a locked node's `stats` by the formula above. `children` is scratch space."""
     cdef const Params* params = &context.params
     cdef double child_weight = read_children(node, children)
     cdef Sums sums = Sums(0, 0, 0, 0, 0, 0, 0, 0, 0)
@@ -114,7 +137,7 @@ cdef inline void update_node(const PlayoutContext* context, Node* node, Child* c
         visits += children[i].visits
         if children[i].weight > 0:
             add_stats(&sums, &children[i].stats, children[i].weight)
-    if node.bias:
+    if node.bias:  # graph/bias.pxd has the formula for subtree value bias.
         if sums.weight > 0:
             report_error(
                 node, sums.utility / sums.weight - own.utility, child_weight,
@@ -127,9 +150,10 @@ cdef inline void update_node(const PlayoutContext* context, Node* node, Child* c
 
 
 cdef inline void repeat_own_values(Node* node) noexcept nogil:
-    """Count one more playout that ends at a locked node.
+    """Count one more playout that ends at a locked node, such as a finished game.
 
-    Once there are many, the weights grow in strides, since a float would round away a single one.
+    Beyond 4,096 visits the weights grow only every `stride` visits, by that many at once, because
+    a float would round away much of the growth from a single one.
     """
     cdef uint32_t stride = 1
     while node.own.visits >> 12 >= stride:
@@ -147,8 +171,10 @@ cdef inline void refresh(
 ) noexcept nogil:
     """Bring a subtree from an earlier search up to this one's score centre.
 
-    Nodes with under `min_visits` are only shifted, and rebuilt when a playout next enters them,
-    so that a huge tree costs no pause. The caller must keep `node` from being pruned.
+    The dynamic score utility is centred anew for each search, which outdates the old utilities.
+    A node with fewer than `min_visits` only has its own utilities shifted. Its subtree waits until
+    a playout enters it, so that a huge tree causes no pause. The caller must keep `node` from being
+    pruned.
     """
     cdef Stats stats
     cdef Node* child

@@ -1,4 +1,4 @@
-# Giving a node its own value and its moves.
+# Expansion: giving a new node its own evaluation, and its list of untried moves.
 
 from libc.stdint cimport uint16_t, uint32_t
 from libc.string cimport memcpy
@@ -16,8 +16,10 @@ cdef enum:
 cdef inline void set_own_values(
     const PlayoutContext* context, Node* node, const NetValues* values
 ) noexcept nogil:
+    """Store a locked node's evaluation, with the utility that this search gives it."""
     node.own = one_playout(context, values)
-    node.epoch, node.score_center = context.epoch, context.score_center
+    node.epoch = context.epoch
+    node.score_center = context.score_center
 
 
 cdef inline void fill_window(

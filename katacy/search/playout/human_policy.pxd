@@ -1,5 +1,6 @@
 # Choices in a playout that follow the human-style network's policy in place of the main one's.
-# Nodes keep no human priors: the cache has them. The choice of a move to play is in human.py.
+# Nodes keep no human priors: they are looked up in the cache. The choice of a move to play is in
+# results/human_policy.py.
 
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport uint8_t, uint16_t
@@ -10,18 +11,21 @@ from katacy.game.board cimport MAX_POINTS, NO_POINT, Point, index_of, move_at
 from katacy.game.position cimport BANNED, Position
 from katacy.neuralnet.outputs cimport unpack_prior
 from katacy.search.graph.node cimport Child, Node, read_children, white_sign
-from katacy.search.playout.params cimport PlayoutContext, Params
+from katacy.search.playout.params cimport Params, PlayoutContext
 from katacy.search.playout.selection cimport (
     NEW_EDGE, NO_MOVE, Choice, PuctTerms, child_urgency, first_play_urgency, urgency,
 )
 
-cdef enum HumanExploreMode:  # Of one choice.
-    PLAIN
-    WEIGHTLESS  # By the human policy. The nodes above do not count the playout.
-    WEIGHTFUL  # By the human policy, and counted as usual.
+cdef enum HumanExploreMode:  # How a playout chooses its move at one node.
+    PLAIN  # It uses the main network's policy.
+    WEIGHTLESS  # It uses the human policy, and the nodes above do not count the playout.
+    WEIGHTFUL  # It uses the human policy, and is counted as usual.
 
 
-cdef inline HumanExploreMode draw_explore_mode(const Params* params, int depth, Random* random) noexcept nogil:
+cdef inline HumanExploreMode draw_explore_mode(
+    const Params* params, int depth, Random* random
+) noexcept nogil:
+    """Draw a mode, with the chances set for the root, the opponent's turns or our later turns."""
     cdef double weightless = params.humanSLRootExploreProbWeightless
     cdef double weightful = params.humanSLRootExploreProbWeightful, draw = random_uniform(random)
     if depth % 2:
@@ -35,16 +39,18 @@ cdef inline HumanExploreMode draw_explore_mode(const Params* params, int depth, 
     return WEIGHTFUL if draw < weightless + weightful else PLAIN
 
 
-cdef struct Guidance:  # For one choice. The arrays are packed priors in policy order.
+cdef struct Guidance:  # The inputs to one choice. Priors are packed, in policy order.
     HumanExploreMode mode
     int depth
-    const uint16_t* priors  # The main network's, which a new edge keeps.
+    const uint16_t* priors  # The main network's priors, which are what a new edge stores.
     const uint16_t* human_priors
 
 
 cdef inline Choice likeliest_untried(
-    const PlayoutContext* context, const Node* node, const Position* position, const Guidance* guidance
+    const PlayoutContext* context, const Node* node, const Position* position,
+    const Guidance* guidance,
 ) noexcept nogil:
+    """The allowed move with the highest human prior among those not yet tried, or NO_MOVE."""
     cdef Choice choice = Choice(NO_MOVE, NO_POINT, 0, False)
     cdef uint8_t tried[MAX_POINTS]
     cdef uint16_t most = 0
@@ -67,14 +73,21 @@ cdef inline Choice choose_as_human(
     const PlayoutContext* context, const Node* node, const Position* position, Child* children,
     Random* root_random, const Guidance* guidance,
 ) noexcept nogil:
-    """Pick a move at a locked node by PUCT over the human priors."""
+    """Pick a move at a locked node by PUCT over the human priors.
+
+    With N as the children's total weight, the exploration scale is
+
+        c = sqrt(N + 0.01) * (humanSLCpuctExploration + humanSLCpuctPermanent * sqrt(N))
+
+    The second term never fades, so that the visits stay near the human policy in a long search.
+    """
     cdef PuctTerms terms = PuctTerms(context, root_random, white_sign(node), 0, 0, 0)
     cdef double policy_tried = 0, best = -INFINITY, value
     cdef int i
     read_children(node, children)
     for i in range(node.edge_count):
         children[i].prior = human_prior(position, guidance, children[i].move)
-        if guidance.mode == WEIGHTLESS:  # The edges will not grow, so go by their nodes.
+        if guidance.mode == WEIGHTLESS:  # Edges gain no visits, so use the nodes' weights.
             children[i].weight = children[i].stats.weight
         policy_tried += children[i].prior
         terms.total_weight += children[i].weight
@@ -94,7 +107,8 @@ cdef inline Choice choose_as_human(
         if not position.marks[children[i].move] & BANNED:
             value = child_urgency(&terms, &children[i])
             if value >= best:
-                best, choice = value, Choice(i, children[i].move, 0, False)
+                best = value
+                choice = Choice(i, children[i].move, 0, False)
     return choice
 
 

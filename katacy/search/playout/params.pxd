@@ -2,12 +2,12 @@ from libc.stdint cimport uint16_t, uint32_t
 
 from katacy.game.board cimport MAX_MOVES, MAX_POINTS, Point
 
-cdef enum:
+cdef enum:  # The resolution of the two lookup tables in PlayoutContext.
     SCORE_STEPS = 64
     MERIT_STEPS = 512
 
 
-cdef struct Params:  # The settings that playouts read, under their own names.
+cdef struct Params:  # The settings that playouts read. docs/settings.md describes each.
     double winLossUtilityFactor
     double staticScoreUtilityFactor
     double dynamicScoreUtilityFactor
@@ -59,22 +59,24 @@ cdef struct Params:  # The settings that playouts read, under their own names.
     double humanSLCpuctPermanent
 
 
-cdef struct PlayoutContext:  # Constant during a search.
+cdef struct PlayoutContext:  # All that playouts read besides the graph. No playout changes it.
     Params params
-    uint32_t epoch
-    double board_side  # The square root of the area.
-    double score_center
-    double max_utility
-    bint restricted  # Whether `avoid_until` has anything.
-    bint mirrored  # Whether the opponent is mirroring, and we counter it.
-    bint keeps_ownership
-    int demand_count  # With any, the root takes only these moves, each up to `demanded_visits`.
+    uint32_t epoch  # The number of this search among those of its tree.
+    double board_side  # The square root of the board's area.
+    double score_center  # White's score at the centre of the dynamic score utility.
+    double max_utility  # The utility of the best possible outcome.
+    bint restricted  # Whether `avoid_until` restricts any move.
+    bint mirrored  # Whether the opponent is mirroring our moves, and the search counters that.
+    bint keeps_ownership  # Whether nodes keep the network's ownership.
+    # Gumbel's sequential halving sets a schedule. While it has any moves, the root takes only
+    # those, each until it has `demanded_visits`.
+    int demand_count
     uint32_t demanded_visits
     Point demands[MAX_MOVES]
-    bint imitates  # Whether some choices follow the human policy.
-    const float* score_table  # See `score_value`.
-    float merit_table[MERIT_STEPS + 2]  # See `merit`.
+    bint imitates  # Whether some choices follow the human-style network's policy.
+    const float* score_table  # See `score_value` in utility.pxd.
+    float merit_table[MERIT_STEPS + 2]  # See `merit` in backup.pxd.
     uint16_t root_priors[MAX_MOVES]  # Packed, in policy order; 0 for a move not to be searched.
-    uint16_t root_human_priors[MAX_MOVES]  # Likewise, if `imitates`.
+    uint16_t root_human_priors[MAX_MOVES]  # The same for the human policy, if that is used.
     float root_bonus[MAX_POINTS]  # Points for White that each root move is thought to gain.
     uint16_t avoid_until[3][MAX_POINTS]  # The first depth at which a player may try each move.

@@ -1,4 +1,10 @@
-# Which move a playout takes at a node: PUCT with first-play urgency. Values here are the mover's.
+# Selection: which move a playout takes at a node. It is the one with the highest PUCT score,
+#
+#     Q + c * P / (1 + W)
+#
+# where Q is the move's mean utility, P its prior, W its weight (its visits, weighted by how certain
+# their evaluations were), and c the exploration scale. A move with no visits has the first-play
+# urgency for Q. Utilities in this file are for the player to move, unless they say otherwise.
 
 from libc.math cimport INFINITY, fabs, log, pow, sqrt
 from libc.stdint cimport uint8_t, uint16_t
@@ -10,94 +16,128 @@ from katacy.neuralnet.outputs cimport unpack_prior
 from katacy.search.graph.node cimport (
     Child, Node, Stats, edge_with, read_children, untried_move, untried_prior, white_sign,
 )
-from katacy.search.playout.params cimport PlayoutContext, Params
+from katacy.search.playout.params cimport Params, PlayoutContext
 from katacy.search.playout.utility cimport utility_with_bonus
 
-cdef enum:  # In place of an edge's index.
-    NEW_EDGE = -1
-    WIDEN = -2  # The best move lies outside the window, which must be refilled.
-    NO_MOVE = -3
+cdef enum:  # The values that `Choice.edge` may have besides an edge's index.
+    NEW_EDGE = -1  # The move has not been tried yet.
+    WIDEN = -2  # The best move is one that the node did not keep, so it needs its policy again.
+    NO_MOVE = -3  # No move is allowed.
 
 
 cdef struct Choice:
     int edge
     Point move
-    uint16_t prior  # Of a new edge.
+    uint16_t prior  # The packed prior, if the edge is new.
     bint is_probe  # Evaluate the move, but count no visit.
 
 
-cdef struct PuctTerms:  # What the moves of one node are judged against.
+cdef struct PuctTerms:  # The parts of the PUCT score that all the moves of one node share.
     const PlayoutContext* context
-    Random* random  # NULL except at the root.
-    float sign
-    double total_weight
-    double exploration
-    double first_play
+    Random* root_random  # The source of `wideRootNoise` at the root, and NULL below it.
+    float sign  # 1 if White is to move, and -1 if Black is.
+    double total_weight  # The sum of the children's weights.
+    double exploration  # From `exploration_scale`.
+    double first_play  # From `first_play_urgency`.
 
 
 cdef inline double exploration_scale(
     const Params* params, const Stats* stats, double total_weight
 ) noexcept nogil:
-    """The factor on the priors. It grows with the visits, and with the spread of their values."""
-    cdef double usual = params.cpuctUtilityStdevPrior, stdev = usual
+    """The factor c on the priors. It grows with the search, and with the spread of its values.
+
+        c = cpuct * spread * sqrt(N + 0.01)
+        cpuct = cpuctExploration + cpuctExplorationLog * ln(1 + N / cpuctExplorationBase)
+        spread = 1 + cpuctUtilityStdevScale * (stdev / cpuctUtilityStdevPrior - 1)
+
+    N is the children's total weight. `stdev` is the standard deviation of the node's utility,
+    estimated as if playouts of weight cpuctUtilityStdevPriorWeight had shown the prior's.
+    """
+    cdef double prior_stdev = params.cpuctUtilityStdevPrior, stdev = prior_stdev
     cdef double prior_weight = params.cpuctUtilityStdevPriorWeight
-    cdef double squared = <double>stats.utility * stats.utility, moment
+    cdef double mean_squared = <double>stats.utility * stats.utility, sum_of_squares
     if stats.weight > 1:
-        moment = max(stats.utility_squared, squared) * stats.weight
-        moment += (squared + usual * usual) * prior_weight
-        stdev = sqrt(max(moment / (stats.weight + prior_weight - 1) - squared, 0.0))
+        sum_of_squares = max(stats.utility_squared, mean_squared) * stats.weight
+        sum_of_squares += (mean_squared + prior_stdev * prior_stdev) * prior_weight
+        stdev = sqrt(max(sum_of_squares / (stats.weight + prior_weight - 1) - mean_squared, 0.0))
     cdef double growth = log(1 + total_weight / params.cpuctExplorationBase)
-    return (
-        (params.cpuctExploration + params.cpuctExplorationLog * growth)
-        * (1 + params.cpuctUtilityStdevScale * (stdev / usual - 1)) * sqrt(total_weight + 0.01)
-    )
+    cdef double cpuct = params.cpuctExploration + params.cpuctExplorationLog * growth
+    cdef double spread = 1 + params.cpuctUtilityStdevScale * (stdev / prior_stdev - 1)
+    return cpuct * spread * sqrt(total_weight + 0.01)
 
 
 cdef inline double first_play_urgency(
-    const PlayoutContext* context, const Node* node, double utility, double policy_tried, bint is_root
+    const PlayoutContext* context, const Node* node, double white_utility, double policy_tried,
+    bint is_root,
 ) noexcept nogil:
-    """The utility presumed for a move that has no visit. `utility` is White's mean at the node."""
+    """First-play urgency (FPU): the utility assumed for a move that has no visit.
+
+        FPU = base - fpuReductionMax * sqrt(policy_tried)
+
+    `policy_tried` is the sum of the priors of the moves tried so far. The base is a blend of the
+    node's mean, `white_utility`, and its raw evaluation. The raw share is fpuParentWeight, or with
+    fpuParentWeightByVisitedPolicy it is 1 - policy_tried ^ fpuParentWeightByVisitedPolicyPow.
+    Last, the result moves a share fpuLossProp of the way to a total loss.
+    """
     cdef const Params* params = &context.params
-    cdef double own_share = params.fpuParentWeight
+    cdef double raw_share = params.fpuParentWeight
     if params.fpuParentWeightByVisitedPolicy:
-        own_share = 1 - pow(min(policy_tried, 1.0), params.fpuParentWeightByVisitedPolicyPow)
+        raw_share = 1 - pow(min(policy_tried, 1.0), params.fpuParentWeightByVisitedPolicyPow)
     cdef double reduction = params.rootFpuReductionMax if is_root else params.fpuReductionMax
     cdef double loss_share = params.rootFpuLossProp if is_root else params.fpuLossProp
-    utility = white_sign(node) * (utility + own_share * (node.own.utility - utility))
-    utility -= reduction * sqrt(policy_tried)
+    cdef double white_base = white_utility + raw_share * (node.own.utility - white_utility)
+    cdef double utility = white_sign(node) * white_base - reduction * sqrt(policy_tried)
     return utility - loss_share * (context.max_utility + utility)
 
 
 cdef inline double urgency(
     const PuctTerms* terms, double utility, double prior, double weight
 ) noexcept nogil:
+    """Q + c * P / (1 + W): the mover's mean utility, plus a bonus that fades with weight.
+
+    `terms.exploration` is c, which already holds the square root of the parent's weight. At the
+    root, `wideRootNoise` flattens the prior and, half of the time, adds a random bonus to Q.
+    """
     cdef double noise = terms.context.params.wideRootNoise
-    if terms.random and noise > 0:
+    if terms.root_random and noise > 0:
         prior = pow(prior, 1 / (1 + 4 * noise))
-        if random_bits(terms.random) & 1:
-            utility += noise * fabs(random_gaussian(terms.random))
+        if random_bits(terms.root_random) & 1:
+            utility += noise * fabs(random_gaussian(terms.root_random))
     return utility + terms.exploration * prior / (1 + weight)
 
 
 cdef inline double child_urgency(const PuctTerms* terms, const Child* child) noexcept nogil:
+    """The PUCT score of a move that has been tried, with virtual loss and forced playouts.
+
+    Virtual loss steers playouts apart. Each one in flight counts as numVirtualLossesPerThread
+    total losses, so with L such losses, Q moves a share L / (L + W) of the way to a total loss and
+    W grows by L.
+
+    At the root, a move is forced while W < sqrt(rootDesiredPerChildVisitsCoeff * P * N), where N
+    is the children's total weight.
+    """
     cdef const PlayoutContext* context = terms.context
+    cdef bint is_root = terms.root_random != NULL
     cdef double utility = terms.first_play, weight = child.weight, losses
-    cdef double bonus = context.root_bonus[child.move] if terms.random else 0
+    cdef double bonus_points = context.root_bonus[child.move] if is_root else 0
     if weight > 0:
-        utility = terms.sign * utility_with_bonus(context, &child.stats, bonus)
+        utility = terms.sign * utility_with_bonus(context, &child.stats, bonus_points)
     if child.in_flight:
         losses = child.in_flight * context.params.numVirtualLossesPerThread
         utility -= (context.max_utility + utility) * losses / (losses + max(weight, 0.25))
         weight += losses
-    if terms.random and weight * weight < (
+    if is_root and weight * weight < (
         context.params.rootDesiredPerChildVisitsCoeff * child.prior * terms.total_weight
     ):
-        return 1e20
+        return 1e20  # This outranks any real score.
     return urgency(terms, utility, child.prior, weight)
 
 
 cdef inline Choice best_untried(const Node* node, const uint8_t* marks) noexcept nogil:
-    """Superko depends on the path, so a move that was legal for the node may be banned here."""
+    """The untried move with the highest prior that `marks` does not ban.
+
+    Superko depends on the path, so a move that was legal when the node was made may be banned now.
+    """
     cdef int i
     for i in reversed(range(node.untried_count)):
         if not marks[untried_move(node, i)] & BANNED:
@@ -110,7 +150,10 @@ cdef inline Choice best_untried(const Node* node, const uint8_t* marks) noexcept
 cdef inline Choice probe_ending(
     const Node* node, const Position* position, Choice choice, Choice untried
 ) noexcept nogil:
-    """Where a pass would end the phase, see the value of both passing and playing on."""
+    """Where a pass would end the phase, make sure that both passing and playing on are evaluated.
+
+    Returns a probe of whichever of the two is missing, or else `choice`.
+    """
     if choice.move == PASS:
         if node.edge_count == 1 and choice.edge == 0 and untried.edge == NEW_EDGE:
             if pass_ends_phase(position):
@@ -123,7 +166,7 @@ cdef inline Choice probe_ending(
 cdef inline Choice demanded(
     const PlayoutContext* context, const Node* root, const Position* position
 ) noexcept nogil:
-    """The first of the demanded moves that is short of its visits."""
+    """The first move in the root's schedule that is short of its visits, or NO_MOVE."""
     cdef int i, edge
     cdef Point move
     for i in range(context.demand_count):
@@ -140,9 +183,13 @@ cdef inline Choice demanded(
 
 cdef inline Choice choose(
     const PlayoutContext* context, const Node* node, const Position* position, Child* children,
-    Random* root_random, Point favored,
+    Random* root_random, Point mirror_move,
 ) noexcept nogil:
-    """Pick a move at a locked node. `favored` gets a set share of the weight, once tried."""
+    """Pick the move with the highest PUCT score at a locked node.
+
+    `children` is scratch space, and `root_random` is NULL below the root. `mirror_move` is the
+    reply expected of a mirroring opponent, or NO_POINT. Once tried, it is kept at 40% of the weight.
+    """
     if root_random and context.demand_count:
         return demanded(context, node, position)
     cdef Stats stats = node.stats.read()
@@ -161,10 +208,13 @@ cdef inline Choice choose(
         if position.marks[children[i].move] & BANNED:
             continue
         value = child_urgency(&terms, &children[i])
-        if children[i].move == favored and not children[i].in_flight:
-            value += 100 * (children[i].weight < 0.4 * terms.total_weight)
+        if children[i].move == mirror_move and not children[i].in_flight:
+            if children[i].weight < 0.4 * terms.total_weight:
+                value += 100
         if value > best:
-            best, choice = value, Choice(i, children[i].move, 0, False)
+            best = value
+            choice = Choice(i, children[i].move, 0, False)
+    # Untried moves share one first-play urgency, so only the one with the best prior can win.
     if untried.edge != NO_MOVE:
         if urgency(&terms, terms.first_play, unpack_prior(untried.prior), 0) > best:
             choice = untried

@@ -1,17 +1,22 @@
-# What an outcome is worth: a mix of the result and a saturating function of the score.
+# Utility: what an outcome is worth to White. It mixes the result with the score:
+#
+#     U = winLossUtilityFactor * (P(win) - P(loss)) + noResultUtilityForWhite * P(no result)
+#         + the score utility
 
 from libc.math cimport fabs, pow, sqrt
+from libc.string cimport memset
 
 from katacy.game.position cimport VOID, Position, can_draw
 from katacy.neuralnet.outputs cimport NetValues
 from katacy.search.graph.node cimport Stats
-from katacy.search.playout.params cimport SCORE_STEPS, PlayoutContext, Params
+from katacy.search.playout.params cimport SCORE_STEPS, Params, PlayoutContext
 
 
 cdef inline double score_value(const float* table, double mean, double stdev) noexcept nogil:
-    """The expectation of atan(x) / (pi / 2) for a normal x.
+    """The expectation of atan(x) / (pi / 2), where x is normal with this mean and deviation.
 
-    The table's rows and columns divide |mean| / (1 + |mean|) and stdev / (1 + stdev) evenly.
+    It is interpolated from a table whose rows are even in |mean| / (1 + |mean|), and whose columns
+    are even in stdev / (1 + stdev).
     """
     cdef double row = SCORE_STEPS * fabs(mean) / (1 + fabs(mean))
     cdef double column = SCORE_STEPS * stdev / (1 + stdev)
@@ -27,22 +32,32 @@ cdef inline double score_value(const float* table, double mean, double stdev) no
 cdef inline double score_utility(
     const PlayoutContext* context, const Stats* stats, double center, double extra_points
 ) noexcept nogil:
+    """The expected utility of the score x, which is normal with the mean and variance in `stats`.
+
+        staticScoreUtilityFactor * f(x / (2 * side))
+        + dynamicScoreUtilityFactor * f((x - center) / (dynamicScoreCenterScale * side))
+
+    Here f(x) = atan(x) / (pi / 2), and `side` is the square root of the board's area. The dynamic
+    term is steepest at `center`, near the expected score, so that points still matter in a game
+    that is far from even. `extra_points` is added to the mean.
+    """
     cdef const Params* params = &context.params
     cdef double stdev = sqrt(max(stats.score_squared - <double>stats.score * stats.score, 0.0))
     cdef double score = stats.score + extra_points
-    cdef double wide = 2 * context.board_side
-    cdef double narrow = params.dynamicScoreCenterScale * context.board_side
+    cdef double static_scale = 2 * context.board_side
+    cdef double dynamic_scale = params.dynamicScoreCenterScale * context.board_side
     return (
         params.staticScoreUtilityFactor
-        * score_value(context.score_table, score / wide, stdev / wide)
+        * score_value(context.score_table, score / static_scale, stdev / static_scale)
         + params.dynamicScoreUtilityFactor
-        * score_value(context.score_table, (score - center) / narrow, stdev / narrow)
+        * score_value(context.score_table, (score - center) / dynamic_scale, stdev / dynamic_scale)
     )
 
 
 cdef inline double utility_with_bonus(
     const PlayoutContext* context, const Stats* stats, double extra_points
 ) noexcept nogil:
+    """The utility in `stats`, as it would be if White scored `extra_points` more."""
     if extra_points == 0:
         return stats.utility
     return (
@@ -51,7 +66,9 @@ cdef inline double utility_with_bonus(
     )
 
 
-cdef inline void recenter(const PlayoutContext* context, Stats* stats, double old_center) noexcept nogil:
+cdef inline void recenter(
+    const PlayoutContext* context, Stats* stats, double old_center
+) noexcept nogil:
     """Move a utility to this search's score centre, keeping its variance."""
     cdef double before = stats.utility
     cdef double after = (
@@ -67,8 +84,16 @@ cdef inline double atan_slope(double x, double width) noexcept nogil:
     return 0.6366197723675814 * width / (width * width + x * x)
 
 
-cdef inline double confidence(const PlayoutContext* context, const NetValues* values) noexcept nogil:
-    """A playout's weight: higher where the network expects a search to change its mind less."""
+cdef inline double confidence(
+    const PlayoutContext* context, const NetValues* values
+) noexcept nogil:
+    """The weight of one evaluation: higher where the network expects its own error to be small.
+
+        weight = 1 / (error ^ uncertaintyExponent / uncertaintyCoeff + 1 / uncertaintyMaxWeight)
+
+    `error` is the network's estimate of its short-term error, in utility: the error of the win-loss
+    value, plus the error of the score times the slope of the score utility.
+    """
     cdef const Params* params = &context.params
     if not params.useUncertainty:
         return 1
@@ -79,21 +104,24 @@ cdef inline double confidence(const PlayoutContext* context, const NetValues* va
             params.dynamicScoreCenterScale * context.board_side,
         )
     )
-    cdef double doubt = (
+    cdef double error = (
         params.winLossUtilityFactor * values.shortterm_value_error
         + utility_per_point * values.shortterm_score_error
     )
-    doubt = pow(doubt, params.uncertaintyExponent) / params.uncertaintyCoeff
-    return 1 / (doubt + 1 / params.uncertaintyMaxWeight)
+    cdef double scaled_error = pow(error, params.uncertaintyExponent) / params.uncertaintyCoeff
+    return 1 / (scaled_error + 1 / params.uncertaintyMaxWeight)
 
 
 cdef inline Stats one_playout(const PlayoutContext* context, const NetValues* values) noexcept nogil:
+    """The statistics of a single playout that ends with this evaluation."""
     cdef Stats stats
     stats.visits = 1
     stats.weight = confidence(context, values)
     stats.weight_squared = stats.weight * stats.weight
-    stats.win_loss, stats.no_result = values.white_win - values.white_loss, values.no_result
-    stats.score, stats.score_squared = values.white_score, values.white_score_squared
+    stats.win_loss = values.white_win - values.white_loss
+    stats.no_result = values.no_result
+    stats.score = values.white_score
+    stats.score_squared = values.white_score_squared
     stats.lead = values.white_lead
     stats.utility = (
         context.params.winLossUtilityFactor * stats.win_loss
@@ -104,14 +132,29 @@ cdef inline Stats one_playout(const PlayoutContext* context, const NetValues* va
     return stats
 
 
-cdef inline NetValues terminal_values(const PlayoutContext* context, const Position* position) noexcept nogil:
-    """The certain outcome of a finished game. A whole score is half a point more or less."""
+cdef inline NetValues terminal_values(
+    const PlayoutContext* context, const Position* position
+) noexcept nogil:
+    """The values of a finished game, which are certain.
+
+    Where draws are possible, a whole score is treated as half a point more with the chance
+    drawEquivalentWinsForWhite, and as half a point less otherwise.
+    """
     cdef double draw = context.params.drawEquivalentWinsForWhite, score = position.white_score
+    cdef NetValues values
+    memset(&values, 0, sizeof(NetValues))
     if position.status == VOID:
-        return NetValues(0, 0, 1, 0, 0, 0, 0, 0, 0)
-    cdef double win = draw if score == 0 else score > 0
-    cdef double squared = score * score
+        values.no_result = 1
+        return values
+    cdef double win = 1 if score > 0 else 0
+    if score == 0:
+        win = draw
+    cdef double score_squared = score * score
     if can_draw(position):
-        squared += 0.25 + score * (2 * draw - 1)
+        score_squared += 0.25 + score * (2 * draw - 1)
         score += draw - 0.5
-    return NetValues(win, 1 - win, 0, score, score, squared, 0, 0, 0)
+    values.white_win = win
+    values.white_loss = 1 - win
+    values.white_lead = values.white_score = score
+    values.white_score_squared = score_squared
+    return values
