@@ -31,7 +31,7 @@ cdef extern from * namespace "katacy" nogil:
         void unlock() { held.store(false, std::memory_order_release); }
     };
 
-    template <class T> struct Published {
+    template <class T> struct SeqLocked {
         static_assert(sizeof(T) % 4 == 0, "T is copied in words");
         using Words = std::make_index_sequence<sizeof(T) / 4>;
         std::atomic<unsigned> version{0};  // Odd during a write.
@@ -94,7 +94,7 @@ cdef extern from * namespace "katacy" nogil:
         void lock()
         void unlock()
 
-    cdef cppclass Published[T]:  # A value under a sequence lock: one writer, lock-free readers.
+    cdef cppclass SeqLocked[T]:  # A value under a sequence lock: one writer, lock-free readers.
         void write(const T& fresh)
         T read() const
         void read_into(T* target) const

@@ -11,7 +11,7 @@ cdef class Game:
     cdef Events past  # The events to which `position.past` points.
     cdef Board start  # The board before the first move.
     cdef list played  # The moves so far.
-    cdef list undo_points  # Copies of the game at earlier turns, oldest first, that speed up `undo`.
+    cdef list undo_points  # Copies from earlier turns, oldest first, that speed up `undo`.
     cdef readonly object first_player
     cdef readonly object rules
     cdef readonly bint prevent_cleanup

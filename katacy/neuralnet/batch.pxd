@@ -5,7 +5,7 @@ from katacy.game.board cimport MAX_AREA, MAX_MOVES
 from katacy.game.position cimport Position
 from katacy.neuralnet.backend cimport METADATA, Batch
 from katacy.neuralnet.features cimport Encoder, InputOptions
-from katacy.neuralnet.outputs cimport NetValues, Scales
+from katacy.neuralnet.outputs cimport NetValues, OutputScales
 
 cdef enum:
     MAX_BATCH = 256
@@ -51,5 +51,5 @@ cdef class BatchBuffer:
         self, const Position* position, const EvalParams* params, int symmetry
     ) noexcept nogil
     cdef bint interpret(
-        self, int index, const Scales* scales, int version, FullOutput* output
+        self, int index, const OutputScales* scales, int version, FullOutput* output
     ) noexcept nogil

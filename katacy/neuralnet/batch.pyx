@@ -1,7 +1,6 @@
 """The memory in which one thread assembles a batch of positions, and reads the raw outputs."""
 
 cimport cython
-from libc.math cimport isfinite
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
@@ -12,7 +11,7 @@ from katacy.neuralnet.backend cimport (
     GLOBALS, OPTIMISTIC_PASS_POLICY, OPTIMISTIC_POLICY, OWNERSHIP, PASS_POLICY, PLANES,
     POINT_OUTPUTS, POLICY, SCALAR_OUTPUTS,
 )
-from katacy.neuralnet.outputs cimport add_uncertainty, fast_tanh, to_policy, to_values
+from katacy.neuralnet.outputs cimport add_uncertainty, to_ownership, to_policy, to_values
 
 
 @cython.final
@@ -83,7 +82,7 @@ cdef class BatchBuffer:
         return index
 
     cdef bint interpret(
-        self, int index, const Scales* scales, int version, FullOutput* output
+        self, int index, const OutputScales* scales, int version, FullOutput* output
     ) noexcept nogil:
         """Undo a slot's symmetry, and turn its raw outputs into probabilities and points.
 
@@ -93,24 +92,28 @@ cdef class BatchBuffer:
         cdef int width = self.batch.width, height = self.batch.height, move = 0, x, y
         cdef Layout layout = symmetric_layout(width, height, slot.symmetry)
         cdef const float* points = self.batch.point_outputs + index * width * height * POINT_OUTPUTS
-        cdef float sign = 1 if slot.for_white else -1, ownership_sum = 0
         cdef const float* raw
+        cdef float optimism = slot.optimism, scale = 1 / slot.temperature
         for y in range(height):
             for x in range(width):
                 raw = &points[layout_index(layout, x, y) * POINT_OUTPUTS]
-                output.policy[move] = logit(raw[<int>POLICY], raw[<int>OPTIMISTIC_POLICY], slot)
-                output.white_ownership[move] = sign * fast_tanh(raw[<int>OWNERSHIP])
-                ownership_sum += output.white_ownership[move]
+                output.white_ownership[move] = raw[<int>OWNERSHIP]
+                output.policy[move] = scale * blend(
+                    raw[<int>POLICY], raw[<int>OPTIMISTIC_POLICY], optimism
+                )
                 move += 1
         raw = self.batch.scalar_outputs + index * SCALAR_OUTPUTS
-        output.policy[move] = logit(raw[<int>PASS_POLICY], raw[<int>OPTIMISTIC_PASS_POLICY], slot)
+        output.policy[move] = scale * blend(
+            raw[<int>PASS_POLICY], raw[<int>OPTIMISTIC_PASS_POLICY], optimism
+        )
         return (
-            isfinite(ownership_sum)
+            to_ownership(output.white_ownership, move, slot.for_white)
             and to_policy(output.policy, slot.legal, move, slot.passing_hacks)
             and to_values(&output.values, raw, scales, slot.for_white, slot.can_be_void)
             and add_uncertainty(&output.values, raw, scales, version)
         )
 
 
-cdef inline float logit(float plain, float optimistic, const Slot* slot) noexcept nogil:
-    return (plain + (optimistic - plain) * slot.optimism) / slot.temperature
+cdef inline float blend(float plain, float optimistic, float optimism) noexcept nogil:
+    """A policy logit between the plain one, at an optimism of 0, and the optimistic one, at 1."""
+    return plain + (optimistic - plain) * optimism

@@ -1,6 +1,6 @@
-# The cache of evaluations, in a fixed number of bytes. Each shard has a ring buffer of entries, which
-# overwrites the oldest, and a hash index into it. An entry holds a key, the values, the priors and
-# the ownership, so its size follows the board's. Memory is touched only as the ring fills.
+# The cache of evaluations, in a fixed number of bytes. Each shard has a ring buffer of entries,
+# which overwrites the oldest, and a hash index into it. An entry holds a key, values, priors
+# and ownership, so its size follows the board's. Memory is touched only as the ring fills.
 
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc
@@ -8,7 +8,7 @@ from libc.string cimport memcmp, memcpy
 
 from katacy.core.hashing cimport Hash
 from katacy.core.sync cimport SpinLock
-from katacy.neuralnet.outputs cimport NetValues, Output
+from katacy.neuralnet.outputs cimport NetValues, PackedOutput
 
 cdef enum:
     CACHE_SHARDS = 16
@@ -56,7 +56,7 @@ cdef inline void close_cache(Cache* cache) noexcept nogil:
         free(cache.shards[i].ring)
 
 
-cdef inline void forget_all(Cache* cache) noexcept nogil:
+cdef inline void empty_cache(Cache* cache) noexcept nogil:
     """Empty the cache, by moving each ring's end so far on that every entry seems overwritten."""
     cdef CacheShard* shard
     cdef int i
@@ -70,11 +70,13 @@ cdef inline void forget_all(Cache* cache) noexcept nogil:
 
 
 cdef inline int front_bytes(int area) noexcept nogil:
-    """The size of an Output's values and the priors in use, which lie end to end."""
+    """The size of a PackedOutput's values and the priors in use, which lie end to end."""
     return sizeof(NetValues) + 2 * (area + 1)
 
 
-cdef inline void remember(Cache* cache, Hash key, int area, const Output* output) noexcept nogil:
+cdef inline void write_cache(
+    Cache* cache, Hash key, int area, const PackedOutput* output
+) noexcept nogil:
     """Keep a copy of the output for a board of `area` points."""
     cdef CacheShard* shard = &cache.shards[key.high % CACHE_SHARDS]
     cdef int front = front_bytes(area), size = sizeof(Hash) + front + area
@@ -93,7 +95,7 @@ cdef inline void remember(Cache* cache, Hash key, int area, const Output* output
     shard.lock.unlock()
 
 
-cdef inline bint recall(Cache* cache, Hash key, int area, Output* output) noexcept nogil:
+cdef inline bint read_cache(Cache* cache, Hash key, int area, PackedOutput* output) noexcept nogil:
     """Fill `output` from the entry with this key, and return whether there was one."""
     cdef CacheShard* shard = &cache.shards[key.high % CACHE_SHARDS]
     cdef int front = front_bytes(area)

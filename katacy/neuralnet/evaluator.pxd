@@ -8,7 +8,7 @@ from katacy.game.position cimport Position
 from katacy.neuralnet.backend cimport Backend
 from katacy.neuralnet.batch cimport BatchBuffer, EvalParams, FullOutput
 from katacy.neuralnet.cache cimport Cache
-from katacy.neuralnet.outputs cimport Output, Scales
+from katacy.neuralnet.outputs cimport PackedOutput, OutputScales
 
 cdef enum Fault:
     NO_FAULT, BACKEND_FAULT, NOT_FINITE, OUT_OF_MEMORY
@@ -21,7 +21,7 @@ cdef class Evaluator:
     cdef readonly Evaluator human  # The second, human-style network, or None.
     cdef bint is_main  # It is false for the evaluator that is another's `human`.
     cdef Cache cache
-    cdef Scales scales
+    cdef OutputScales scales
     cdef int version
     cdef bint uses_metadata
     cdef int fixed_symmetry  # With -1, the key and the seed choose each position's symmetry.
@@ -40,8 +40,11 @@ cdef class Evaluator:
     ) noexcept nogil
     cdef Fault run(self, BatchBuffer buffer) noexcept nogil
     cdef Fault read(self, BatchBuffer buffer, int index, FullOutput* output) noexcept nogil
-    cdef Fault store(self, BatchBuffer buffer, int index, Hash key, Output* output) noexcept nogil
+    cdef Fault store(
+        self, BatchBuffer buffer, int index, Hash key, PackedOutput* output
+    ) noexcept nogil
     cdef Fault look_up(
-        self, BatchBuffer buffer, const Position* position, const EvalParams* params, Output* output
+        self, BatchBuffer buffer, const Position* position, const EvalParams* params,
+        PackedOutput* output,
     ) noexcept nogil
     cdef object error_for(self, Fault fault)

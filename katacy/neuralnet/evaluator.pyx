@@ -1,14 +1,13 @@
 """One network with its cache: what a leaf's inputs depend on, and how its outputs are kept."""
 
 cimport cython
-from libc.stdint cimport int8_t
 
 from katacy.core.hashing cimport fold, scramble
 from katacy.game.symmetry cimport SYMMETRIES
 from katacy.neuralnet.batch cimport MAX_BATCH
-from katacy.neuralnet.cache cimport close_cache, forget_all, open_cache, recall, remember
+from katacy.neuralnet.cache cimport close_cache, empty_cache, open_cache, read_cache, write_cache
 from katacy.neuralnet.features cimport default_options, input_key
-from katacy.neuralnet.outputs cimport pack_prior
+from katacy.neuralnet.outputs cimport pack_ownership, pack_policy
 
 import secrets
 
@@ -83,7 +82,7 @@ cdef class Evaluator:
 
     def clear_cache(self):
         with nogil:
-            forget_all(&self.cache)
+            empty_cache(&self.cache)
         if self.human is not None:
             self.human.clear_cache()
 
@@ -167,31 +166,29 @@ cdef class Evaluator:
             return NOT_FINITE
         return NO_FAULT
 
-    cdef Fault store(self, BatchBuffer buffer, int index, Hash key, Output* output) noexcept nogil:
+    cdef Fault store(
+        self, BatchBuffer buffer, int index, Hash key, PackedOutput* output
+    ) noexcept nogil:
         """Pack the evaluation in one slot into `output`, and keep a copy in the cache."""
         cdef FullOutput full
         cdef Fault fault = self.read(buffer, index, &full)
         if fault:
             return fault
-        cdef int area = buffer.batch.width * buffer.batch.height, i
+        cdef int area = buffer.batch.width * buffer.batch.height
         output.values = full.values
-        for i in range(area + 1):
-            output.priors[i] = pack_prior(full.policy[i]) if full.policy[i] >= 0 else 0
-        for i in range(area):
-            # The offset keeps the sum positive, so that the cast rounds it to the nearest.
-            output.white_ownership[i] = <int8_t>(
-                <int>(full.white_ownership[i] * 127 + <float>128.5) - 128
-            )
-        remember(&self.cache, key, area, output)
+        pack_policy(output.priors, full.policy, area + 1)
+        pack_ownership(output.white_ownership, full.white_ownership, area)
+        write_cache(&self.cache, key, area, output)
         return NO_FAULT
 
     cdef Fault look_up(
-        self, BatchBuffer buffer, const Position* position, const EvalParams* params, Output* output
+        self, BatchBuffer buffer, const Position* position, const EvalParams* params,
+        PackedOutput* output,
     ) noexcept nogil:
         """Fill `output` from the cache, or else from the network at once, using `buffer`."""
         cdef int width = position.board.width, height = position.board.height
         cdef Hash key = self.key_of(position, params)
-        if recall(&self.cache, key, width * height, output):
+        if read_cache(&self.cache, key, width * height, output):
             return NO_FAULT
         cdef Fault fault = self.begin(buffer, width, height, 1, True)
         if not fault:

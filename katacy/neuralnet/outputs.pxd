@@ -12,7 +12,7 @@ from katacy.neuralnet.backend cimport (
 from katacy.neuralnet.vector_math cimport fast_exp, fast_tanh, max_of, sum_of
 
 
-cdef struct Scales:  # The factors on raw outputs: those of `Multipliers` that the engine uses.
+cdef struct OutputScales:  # The factors on raw outputs that the engine takes from `Multipliers`.
     double score_mean
     double score_stdev
     double lead
@@ -33,7 +33,7 @@ cdef struct NetValues:  # The scalar fields of `Evaluation`.
     float shortterm_score_error
 
 
-cdef struct Output:  # What the cache keeps and the search reads. Arrays are in policy order.
+cdef struct PackedOutput:  # What the cache keeps and the search reads. Arrays are in policy order.
     NetValues values
     uint16_t priors[MAX_MOVES]  # From `pack_prior`; 0 for an illegal move.
     int8_t white_ownership[MAX_AREA]  # From -127 for Black to 127 for White.
@@ -122,7 +122,8 @@ cdef inline bint to_ownership(float* raw, Py_ssize_t area, bint for_white) noexc
 
 
 cdef inline bint to_values(
-    NetValues* values, const float* raw, const Scales* scales, bint for_white, bint can_be_void
+    NetValues* values, const float* raw, const OutputScales* scales, bint for_white,
+    bint can_be_void,
 ) noexcept nogil:
     """Fill in the result and score from a position's raw scalars. Returns whether they are finite.
 
@@ -149,7 +150,7 @@ cdef inline bint to_values(
 
 
 cdef inline bint add_uncertainty(
-    NetValues* values, const float* raw, const Scales* scales, int version
+    NetValues* values, const float* raw, const OutputScales* scales, int version
 ) noexcept nogil:
     """Fill in the network's estimates of its own error, and return whether they are finite.
 

@@ -10,6 +10,7 @@ from katacy.neuralnet.backends.load import load_backend
 from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.features import Encoder
+from katacy.neuralnet.request import root_request
 
 
 @pytest.fixture(scope="module")
@@ -23,11 +24,13 @@ def backend(tmp_path_factory):
 @pytest.mark.parametrize(("width", "height"), [(2, 2), (3, 5), (4, 4), (19, 19)])
 @pytest.mark.parametrize("temperature", [1, 1 / 8, 1 / 64])
 def test_policy_and_ownership_are_as_exact_as_floats_allow(backend, width, height, temperature):
-    settings = SEEDED.updated({"nnRandomize": False, "nnPolicyTemperature": temperature})
+    settings = SEEDED.updated(
+        {"nnRandomize": False, "nnPolicyTemperature": temperature, "enablePassingHacks": False}
+    )
     game = play(empty_game(width, height=height), "A1")
     planes, globals_ = Encoder().inputs(game)
     points, scalars = (raw[0] for raw in backend.evaluate([planes], [globals_]))
-    [got] = Evaluator(backend, settings).evaluate_root(game, settings)
+    [got] = root_request(Evaluator(backend, settings), game, settings).run_here()
 
     logits = np.append(np.where(game.stones(), np.nan, points[..., 0]), scalars[0]) / temperature
     odds = np.exp((logits - np.nanmax(logits)).astype(np.float64))

@@ -17,7 +17,7 @@ from katacy.game.position cimport Position
 from katacy.search.graph.node cimport Bias, Node
 
 
-cdef inline Hash shape_key(const Position* position, Point move, Hash salt) noexcept nogil:
+cdef inline Hash pattern_key(const Position* position, Point move, Hash salt) noexcept nogil:
     """A hash of the move, the one before, any ko, and the stones and ataris within two lines."""
     cdef const Board* board = &position.board
     cdef int column = column_of(board, move), row = row_of(board, move), x, y
@@ -32,7 +32,7 @@ cdef inline Hash shape_key(const Position* position, Point move, Hash salt) noex
     return fold(fold(salt, stones << 2 | position.player), ataris << 32 | moves)
 
 
-cdef inline void revise_bias(Node* node, float error, float weight) noexcept nogil:
+cdef inline void set_bias_contribution(Node* node, float error, float weight) noexcept nogil:
     """Replace what a locked node has added to the sums of its bias."""
     cdef Bias* bias = node.bias
     bias.lock.lock()
@@ -43,15 +43,15 @@ cdef inline void revise_bias(Node* node, float error, float weight) noexcept nog
     node.bias_weight = weight
 
 
-cdef inline void report_error(
+cdef inline void update_bias(
     Node* node, float error, float subtree_weight, float exponent
 ) noexcept nogil:
     """Record by how much a locked node's subtree now differs from its raw utility."""
     cdef float weight = powf(subtree_weight, exponent)
-    revise_bias(node, error * weight, weight)
+    set_bias_contribution(node, error * weight, weight)
 
 
-cdef inline double mean_error(Bias* bias) noexcept nogil:
+cdef inline double mean_bias_error(Bias* bias) noexcept nogil:
     """The weighted mean error of the nodes with this pattern, or 0 while there is no evidence."""
     bias.lock.lock()
     cdef double error = bias.error_sum / bias.weight_sum if bias.weight_sum > 0.001 else 0

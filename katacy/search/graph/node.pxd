@@ -3,15 +3,15 @@
 from libc.stdint cimport int8_t, uint8_t, uint16_t, uint32_t
 from libcpp.atomic cimport atomic, memory_order_relaxed
 
-from katacy.core.sync cimport Published, SpinLock
+from katacy.core.sync cimport SeqLocked, SpinLock
 from katacy.game.board cimport Point
 from katacy.neuralnet.outputs cimport unpack_prior
-from katacy.search.graph.table cimport Entry
+from katacy.search.graph.hash_table cimport Entry
 
 cdef enum:
     # A node keeps only its best untried moves, as many as fill its last cache line. The rare node
     # that tries them all gets the next best from the cache or the network.
-    WINDOW = 34
+    MAX_UNTRIED = 34
     MAX_DEPTH = 500
 
 cdef enum:  # The values of `Node.state`.
@@ -49,7 +49,7 @@ cdef struct Edge:  # A move that has been tried. It holds a reference to its chi
 
 cdef struct Node:
     Entry entry
-    Published[Stats] stats  # The values of the whole subtree. Written under `lock`.
+    SeqLocked[Stats] stats  # The values of the whole subtree. Written under `lock`.
     # The playouts that have entered the node and not yet backed up. It is raised under a parent's
     # lock. It gives the virtual loss, and keeps the node from being pruned.
     atomic[int] in_flight
@@ -60,7 +60,7 @@ cdef struct Node:
     uint16_t edge_count
     uint16_t edge_capacity
     uint16_t pass_prior  # The packed prior of passing, or 0 if the pass is to be avoided.
-    uint16_t rest_prior  # The best prior of a move left out of `untried`, or 0.
+    uint16_t best_omitted_prior  # The best prior of a move left out of `untried`, or 0.
     uint16_t ownership_size  # The length of `white_ownership`.
     uint32_t epoch  # The number of the last search for which `stats` was brought up to date.
     float score_center  # The centre of the dynamic score utility with which `stats` was computed.
@@ -72,7 +72,7 @@ cdef struct Node:
     Bias* bias  # NULL if the node has no subtree value bias.
     Edge* edges  # They are in the order in which they were first tried.
     int8_t* white_ownership  # The network's ownership in 127ths, or NULL if it is not kept.
-    uint32_t untried[WINDOW]  # Items from `pack_untried`, with the best last.
+    uint32_t untried[MAX_UNTRIED]  # Items from `pack_untried`, with the best last.
 
 
 cdef struct Child:  # A snapshot of an edge and its node.
@@ -118,27 +118,27 @@ cdef inline uint16_t untried_prior(const Node* node, int index) noexcept nogil:
     return node.untried[index] >> 16
 
 
-cdef inline void offer_move(Node* node, Point move, uint16_t prior) noexcept nogil:
+cdef inline void add_untried_move(Node* node, Point move, uint16_t prior) noexcept nogil:
     """Add an untried move. If the list is full, the worst one is left out."""
     cdef uint32_t item = pack_untried(move, prior)
     cdef int at = node.untried_count
-    if at < WINDOW:
+    if at < MAX_UNTRIED:
         node.untried_count += 1
         while at > 0 and node.untried[at - 1] > item:
             node.untried[at] = node.untried[at - 1]
             at -= 1
     else:
-        node.rest_prior = max(node.rest_prior, min(prior, untried_prior(node, 0)))
+        node.best_omitted_prior = max(node.best_omitted_prior, min(prior, untried_prior(node, 0)))
         if item < node.untried[0]:
             return
         at = 0
-        while at + 1 < WINDOW and node.untried[at + 1] < item:
+        while at + 1 < MAX_UNTRIED and node.untried[at + 1] < item:
             node.untried[at] = node.untried[at + 1]
             at += 1
     node.untried[at] = item
 
 
-cdef inline void withdraw_move(Node* node, Point move) noexcept nogil:
+cdef inline void remove_untried_move(Node* node, Point move) noexcept nogil:
     """Remove a move from the untried ones, if it is among them."""
     cdef int at = node.untried_count - 1, i
     while at >= 0 and untried_move(node, at) != move:

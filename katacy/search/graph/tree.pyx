@@ -9,9 +9,9 @@ from libc.string cimport memcpy
 
 from katacy.core.hashing cimport fold
 from katacy.game.game cimport Game
-from katacy.search.graph.bias cimport revise_bias
-from katacy.search.graph.node cimport EXPANDED, Bias, Edge, edge_with, offer_move
-from katacy.search.graph.table cimport (
+from katacy.search.graph.bias cimport set_bias_contribution
+from katacy.search.graph.node cimport EXPANDED, Bias, Edge, edge_with, add_untried_move
+from katacy.search.graph.hash_table cimport (
     SHARDS, Entry, Shard, acquire_entry, close_table, release_entry,
 )
 
@@ -114,10 +114,10 @@ cdef class Tree:
 
     cdef void detach_bias(self, Node* node) noexcept nogil:
         """Take a share of a node's evidence back from its bias, and drop its reference to it."""
-        cdef float kept = 1 - self.forgotten_share
+        cdef float kept = 1 - self.bias_free_share
         if node.bias == NULL:
             return
-        revise_bias(node, kept * node.bias_error, kept * node.bias_weight)
+        set_bias_contribution(node, kept * node.bias_error, kept * node.bias_weight)
         if release_entry(&self.biases, &node.bias.entry):
             self.arena.release(node.bias, sizeof(Bias))
         node.bias = NULL
@@ -157,7 +157,7 @@ cdef class Tree:
             limit -= 1
         return False
 
-    cdef bint tidy(self) noexcept nogil:
+    cdef bint reclaim_memory(self) noexcept nogil:
         """Do a little freeing or pruning. Returns whether there is room for more playouts."""
         cdef double filled = <double>self.arena.used.load() / self.arena.limit
         if not self.collect(FREED_PER_ROUND):
@@ -168,7 +168,7 @@ cdef class Tree:
             return True
         if self.count.load() <= MIN_NODES:
             return True
-        self.shape.lock()
+        self.prune_lock.lock()
         cdef uint32_t visits = self.root.stats.read().visits
         if not self.pruning.exchange(True):
             self.prunings += 1
@@ -177,7 +177,7 @@ cdef class Tree:
         self.sweep()
         # If even the root is below the threshold, waiting for more room would never end.
         cdef bint exhausted = self.prune_visits >= visits
-        self.shape.unlock()
+        self.prune_lock.unlock()
         return filled < START_PRUNING or exhausted
 
     cdef void sweep(self) noexcept nogil:
@@ -218,7 +218,7 @@ cdef class Tree:
         if node != self.root and node.edge_count and node.in_flight.load() == 0:
             node.own = node.stats.read()
             for i in range(node.edge_count):
-                offer_move(node, node.edges[i].move, node.edges[i].prior)
+                add_untried_move(node, node.edges[i].move, node.edges[i].prior)
             self.drop_edges(node)
             self.detach_bias(node)
         node.lock.unlock()

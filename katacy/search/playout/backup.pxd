@@ -1,18 +1,18 @@
 # Backup: after a playout, each node on its path is rebuilt from its children, from the leaf up.
-# Rebuilding, rather than adding the playout's result, keeps a node right when a child is shared with
+# Rebuilding, not just adding the playout's result, keeps a node right when a child is shared with
 # other parents through a transposition. For the utility, and likewise for every other value,
 #
 #     Q = (w * U + sum of W[i] * Q[i]) / (w + sum of W[i])
 #
-# where U and w are the node's own evaluation and its weight, and Q[i] and W[i] are those of child i.
+# where U and w are the node's own evaluation and its weight, and Q[i] and W[i] are child i's.
 # Noise pruning and value weighting adjust the W[i] first, and subtree value bias adjusts U.
 
 from libc.math cimport exp, fabsf, sqrtf
 from libc.stdint cimport uint32_t
 
-from katacy.search.graph.bias cimport mean_error, report_error
+from katacy.search.graph.bias cimport mean_bias_error, update_bias
 from katacy.search.graph.node cimport Child, Node, Stats, read_children, white_sign
-from katacy.search.playout.params cimport MERIT_STEPS, Params, PlayoutContext
+from katacy.search.playout.params cimport VALUE_WEIGHT_STEPS, SearchParams, PlayoutContext
 from katacy.search.playout.utility cimport recenter
 
 
@@ -52,7 +52,7 @@ cdef inline Stats mean_of(const Sums* sums, uint32_t visits) noexcept nogil:
 
 
 cdef inline void prune_noise(
-    const Params* params, Child* children, int count, float sign
+    const SearchParams* params, Child* children, int count, float sign
 ) noexcept nogil:
     """Noise pruning: discount the weight that a bad move has had from exploration alone.
 
@@ -82,24 +82,24 @@ cdef inline void prune_noise(
         prior_sum += child.prior
 
 
-cdef inline float merit(const PlayoutContext* context, float z) noexcept nogil:
+cdef inline float value_weight_factor(const PlayoutContext* context, float z) noexcept nogil:
     """The factor on the weight of a move that is `z` standard errors better than the mean.
 
     It is T(z) ^ valueWeightExponent, where T is the cumulative distribution of Student's t with 3
     degrees of freedom. It is interpolated from a table whose entries are even in z / (1 + |z|).
     """
-    cdef float place = (z / (1 + fabsf(z)) + 1) * (MERIT_STEPS // 2)
-    cdef const float* near = &context.merit_table[<int>place]
+    cdef float place = (z / (1 + fabsf(z)) + 1) * (VALUE_WEIGHT_STEPS // 2)
+    cdef const float* near = &context.value_weight_table[<int>place]
     return near[0] + (place - <int>place) * (near[1] - near[0])
 
 
-cdef inline void favor_good_moves(
+cdef inline void apply_value_weighting(
     const PlayoutContext* context, Child* children, int count, float sign
 ) noexcept nogil:
     """Value weighting: shift weight from the worse moves to the better, keeping the total.
 
     A move of weight W is taken to have the standard error 1 / sqrt(1.5 * sqrt(W)). Its weight is
-    multiplied by `merit` of its distance from the mean in those units.
+    multiplied by `value_weight_factor` of its distance from the mean in those units.
     """
     cdef double total = 0, utility = 0, shifted = 0
     cdef float precision, z
@@ -111,7 +111,7 @@ cdef inline void favor_good_moves(
     for i in range(count):
         precision = sqrtf(<float>1.5 * sqrtf(children[i].weight))
         z = sign * (children[i].stats.utility - mean) * precision
-        children[i].weight *= merit(context, z)
+        children[i].weight *= value_weight_factor(context, z)
         shifted += children[i].weight
     cdef float scale = total / shifted
     for i in range(count):
@@ -122,7 +122,7 @@ cdef inline void update_node(
     const PlayoutContext* context, Node* node, Child* children
 ) noexcept nogil:
     """Rebuild a locked node's `stats` by the formula above. `children` is scratch space."""
-    cdef const Params* params = &context.params
+    cdef const SearchParams* params = &context.params
     cdef double child_weight = read_children(node, children)
     cdef Sums sums = Sums(0, 0, 0, 0, 0, 0, 0, 0, 0)
     cdef Stats own = node.own
@@ -132,18 +132,18 @@ cdef inline void update_node(
         if params.useNoisePruning:
             prune_noise(params, children, count, white_sign(node))
         if params.valueWeightExponent > 0:
-            favor_good_moves(context, children, count, white_sign(node))
+            apply_value_weighting(context, children, count, white_sign(node))
     for i in range(count):
         visits += children[i].visits
         if children[i].weight > 0:
             add_stats(&sums, &children[i].stats, children[i].weight)
     if node.bias:  # graph/bias.pxd has the formula for subtree value bias.
         if sums.weight > 0:
-            report_error(
+            update_bias(
                 node, sums.utility / sums.weight - own.utility, child_weight,
                 params.subtreeValueBiasWeightExponent,
             )
-        own.utility += params.subtreeValueBiasFactor * mean_error(node.bias)
+        own.utility += params.subtreeValueBiasFactor * mean_bias_error(node.bias)
         own.utility_squared = own.utility * own.utility
     add_stats(&sums, &own, own.weight)
     node.stats.write(mean_of(&sums, visits))
@@ -166,7 +166,7 @@ cdef inline void repeat_own_values(Node* node) noexcept nogil:
     node.own.weight_squared *= growth
 
 
-cdef inline void refresh(
+cdef inline void refresh_subtree(
     const PlayoutContext* context, Node* node, uint32_t min_visits, Child* children
 ) noexcept nogil:
     """Bring a subtree from an earlier search up to this one's score centre.
@@ -192,7 +192,7 @@ cdef inline void refresh(
                 child = node.edges[i].child
                 child.in_flight.fetch_add(1)
                 node.lock.unlock()
-                refresh(context, child, min_visits, children)
+                refresh_subtree(context, child, min_visits, children)
                 node.lock.lock()
                 child.in_flight.fetch_sub(1)
             if node.edge_count:

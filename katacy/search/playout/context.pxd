@@ -11,7 +11,7 @@ from katacy.search.graph.tree cimport Tree
 cdef class SearchContext:  # Constant during a search.
     cdef PlayoutContext context
     cdef EvalParams eval_params[3]  # By the player to move.
-    cdef EvalParams human_params[3]  # If the context `imitates`.
+    cdef EvalParams human_params[3]  # If the context `uses_human_policy`.
     cdef Game game
     cdef Tree tree
     cdef Evaluator evaluator

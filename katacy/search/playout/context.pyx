@@ -9,11 +9,11 @@ from katacy.game.board cimport MAX_MOVES, index_of, move_at
 from katacy.game.position cimport Position, state_hash
 from katacy.neuralnet.evaluator cimport OUT_OF_MEMORY
 from katacy.neuralnet.outputs cimport NetValues, pack_prior
-from katacy.search.playout.backup cimport refresh, update_node
-from katacy.search.playout.expansion cimport fill_window, set_own_values
+from katacy.search.playout.backup cimport refresh_subtree, update_node
+from katacy.search.playout.expansion cimport fill_untried_moves, set_own_values
 from katacy.search.playout.anti_mirror cimport expect_mirroring
 from katacy.search.graph.node cimport EXPANDED, MAX_DEPTH, Child, Edge, Node
-from katacy.search.playout.params cimport MERIT_STEPS, SCORE_STEPS
+from katacy.search.playout.params cimport VALUE_WEIGHT_STEPS, SCORE_STEPS
 
 import functools
 
@@ -42,9 +42,10 @@ cdef bytes SCORE_TABLE = _score_table()  # Every search points into it.
 
 
 @functools.lru_cache(maxsize=8)
-def _merit_table(exponent):
-    """The table for `merit`: a power of the distribution of Student's t, with 3 degrees."""
-    squeezed = np.clip(np.arange(MERIT_STEPS + 2) * 2 / MERIT_STEPS - 1, -0.999, 0.999)
+def _value_weight_table(exponent):
+    """The table that `value_weight_factor` in backup.pxd describes."""
+    steps = np.arange(VALUE_WEIGHT_STEPS + 2)
+    squeezed = np.clip(steps * 2 / VALUE_WEIGHT_STEPS - 1, -0.999, 0.999)
     t = squeezed / (1 - abs(squeezed)) / np.sqrt(3)
     chance = 0.5 + (t / (1 + t * t) + np.arctan(t)) / np.pi
     return ((chance + 1e-4) ** exponent).astype(np.float32).tobytes()
@@ -80,10 +81,10 @@ cdef class SearchContext:
             + values["dynamicScoreUtilityFactor"]
         )
         context.keeps_ownership = ownership
-        cdef bytes merits = _merit_table(values["valueWeightExponent"])
+        cdef bytes factors = _value_weight_table(values["valueWeightExponent"])
         context.score_table = <const float*><const char*>SCORE_TABLE
-        memcpy(context.merit_table, <const char*>merits, sizeof(context.merit_table))
-        tree.forgotten_share = values["subtreeValueBiasFreeProp"]
+        memcpy(context.value_weight_table, <const char*>factors, sizeof(context.value_weight_table))
+        tree.bias_free_share = values["subtreeValueBiasFreeProp"]
         tree.epoch += 1
         context.epoch = tree.epoch
         self.describe_root(root)
@@ -97,9 +98,9 @@ cdef class SearchContext:
         for index in indices[:moves]:
             if not (0 <= index < moves and self.context.root_priors[index]):
                 raise ValueError(f"the root cannot take move {index}")
-            self.context.demands[count] = move_at(&self.game.position.board, index)
+            self.context.scheduled_moves[count] = move_at(&self.game.position.board, index)
             count += 1
-        self.context.demand_count, self.context.demanded_visits = count, visits
+        self.context.scheduled_count, self.context.scheduled_visits = count, visits
 
     cdef describe_root(self, object root):
         cdef PlayoutContext* context = &self.context
@@ -121,7 +122,7 @@ cdef class SearchContext:
     cdef describe_human(self, object root, object settings):
         area = self.game.width * self.game.height
         cdef Evaluator human = self.evaluator.human
-        self.context.imitates = True
+        self.context.uses_human_policy = True
         for player in Color:
             self.human_params[<int>player] = human.leaf_params(settings, player, area)
         for index, prior in enumerate(policy_of(root.human).tolist()):
@@ -145,9 +146,11 @@ cdef class SearchContext:
         root.state, root.player = EXPANDED, self.game.position.player
         with nogil:
             self.update_root_edges()
-            refresh(context, root, root.stats.read().visits // REFRESHED_SHARE, children.data())
+            refresh_subtree(
+                context, root, root.stats.read().visits // REFRESHED_SHARE, children.data()
+            )
             set_own_values(context, root, &values)
-            fill_window(context, root, &self.game.position.board, context.root_priors, 0)
+            fill_untried_moves(context, root, &self.game.position.board, context.root_priors, 0)
             update_node(context, root, children.data())
 
     cdef void update_root_edges(self) noexcept nogil:

@@ -5,9 +5,9 @@ from libc.string cimport memcpy
 
 from katacy.game.board cimport MAX_MOVES, PASS, Board, index_of, move_at
 from katacy.neuralnet.outputs cimport NetValues
-from katacy.search.graph.node cimport WINDOW, Node, pack_untried
+from katacy.search.graph.node cimport MAX_UNTRIED, Node, pack_untried
 from katacy.search.playout.params cimport PlayoutContext
-from katacy.search.playout.utility cimport one_playout
+from katacy.search.playout.utility cimport leaf_stats
 
 cdef enum:
     SHORTLIST_SLACK = 10  # Ranking this many spare moves is cheaper than bisecting further.
@@ -17,12 +17,12 @@ cdef inline void set_own_values(
     const PlayoutContext* context, Node* node, const NetValues* values
 ) noexcept nogil:
     """Store a locked node's evaluation, with the utility that this search gives it."""
-    node.own = one_playout(context, values)
+    node.own = leaf_stats(context, values)
     node.epoch = context.epoch
     node.score_center = context.score_center
 
 
-cdef inline void fill_window(
+cdef inline void fill_untried_moves(
     const PlayoutContext* context, Node* node, const Board* board, const uint16_t* priors, int depth
 ) noexcept nogil:
     """Give a locked node the moves with the highest priors among those that it has not tried.
@@ -46,7 +46,7 @@ cdef inline void fill_window(
 cdef inline void keep_best_moves(
     Node* node, const Board* board, const uint16_t* priors
 ) noexcept nogil:
-    """Set the node's untried moves, and `rest_prior`, from the priors that are not 0.
+    """Set the node's untried moves, and `best_omitted_prior`, from the priors that are not 0.
 
     A sort would mispredict a branch for nearly every move. So this picks a shortlist by a
     threshold, and ranks it by counting, in loops that have no branches and that vectorise.
@@ -61,20 +61,20 @@ cdef inline void keep_best_moves(
         count += priors[i] > threshold
     for i in range(count):
         shortlist[i] = pack_untried(move_at(board, indices[i]), priors[indices[i]])
-    node.untried_count = min(count, <Py_ssize_t>WINDOW)
-    node.rest_prior = 0
+    node.untried_count = min(count, <Py_ssize_t>MAX_UNTRIED)
+    node.best_omitted_prior = 0
     for i in range(count):
         rank = 0
         for j in range(count):
             rank += shortlist[j] > shortlist[i]
-        if rank < WINDOW:
+        if rank < MAX_UNTRIED:
             node.untried[node.untried_count - 1 - rank] = shortlist[i]
-        elif rank == WINDOW:
-            node.rest_prior = priors[indices[i]]
+        elif rank == MAX_UNTRIED:
+            node.best_omitted_prior = priors[indices[i]]
 
 
 cdef inline uint16_t shortlist_threshold(const uint16_t* priors, Py_ssize_t count) noexcept nogil:
-    """Bisect for a value that a few more than WINDOW priors exceed, or 0 if there is none."""
+    """Bisect for a value that a few more than MAX_UNTRIED priors exceed, or 0 if there is none."""
     cdef int low = 0, high = 1 << 16
     cdef uint16_t middle, above
     cdef Py_ssize_t i
@@ -83,9 +83,9 @@ cdef inline uint16_t shortlist_threshold(const uint16_t* priors, Py_ssize_t coun
         above = 0
         for i in range(count):
             above += priors[i] > middle
-        if above <= WINDOW:
+        if above <= MAX_UNTRIED:
             high = middle
-        elif above <= WINDOW + SHORTLIST_SLACK:
+        elif above <= MAX_UNTRIED + SHORTLIST_SLACK:
             return middle
         else:
             low = middle

@@ -4,10 +4,10 @@ from katacy.game.board cimport MAX_MOVES, MAX_POINTS, Point
 
 cdef enum:  # The resolution of the two lookup tables in PlayoutContext.
     SCORE_STEPS = 64
-    MERIT_STEPS = 512
+    VALUE_WEIGHT_STEPS = 512
 
 
-cdef struct Params:  # The settings that playouts read. docs/settings.md describes each.
+cdef struct SearchParams:  # The settings that playouts read. docs/settings.md describes each.
     double winLossUtilityFactor
     double staticScoreUtilityFactor
     double dynamicScoreUtilityFactor
@@ -60,7 +60,7 @@ cdef struct Params:  # The settings that playouts read. docs/settings.md describ
 
 
 cdef struct PlayoutContext:  # All that playouts read besides the graph. No playout changes it.
-    Params params
+    SearchParams params
     uint32_t epoch  # The number of this search among those of its tree.
     double board_side  # The square root of the board's area.
     double score_center  # White's score at the centre of the dynamic score utility.
@@ -69,13 +69,13 @@ cdef struct PlayoutContext:  # All that playouts read besides the graph. No play
     bint mirrored  # Whether the opponent is mirroring our moves, and the search counters that.
     bint keeps_ownership  # Whether nodes keep the network's ownership.
     # Gumbel's sequential halving sets a schedule. While it has any moves, the root takes only
-    # those, each until it has `demanded_visits`.
-    int demand_count
-    uint32_t demanded_visits
-    Point demands[MAX_MOVES]
-    bint imitates  # Whether some choices follow the human-style network's policy.
+    # those, each until it has `scheduled_visits`.
+    int scheduled_count
+    uint32_t scheduled_visits
+    Point scheduled_moves[MAX_MOVES]
+    bint uses_human_policy  # Whether some choices follow the human-style network's policy.
     const float* score_table  # See `score_value` in utility.pxd.
-    float merit_table[MERIT_STEPS + 2]  # See `merit` in backup.pxd.
+    float value_weight_table[VALUE_WEIGHT_STEPS + 2]  # See `value_weight_factor` in backup.pxd.
     uint16_t root_priors[MAX_MOVES]  # Packed, in policy order; 0 for a move not to be searched.
     uint16_t root_human_priors[MAX_MOVES]  # The same for the human policy, if that is used.
     float root_bonus[MAX_POINTS]  # Points for White that each root move is thought to gain.

@@ -4,10 +4,10 @@ from katacy.core.hashing cimport Hash
 from katacy.game.board cimport MAX_MOVES
 from katacy.game.position cimport Position
 from katacy.neuralnet.batch cimport BatchBuffer, EvalParams
-from katacy.neuralnet.outputs cimport Output
+from katacy.neuralnet.outputs cimport PackedOutput
 from katacy.search.graph.node cimport MAX_DEPTH, Child, Node
 from katacy.search.playout.context cimport SearchContext
-from katacy.search.playout.human_policy cimport Guidance
+from katacy.search.playout.human_policy cimport HumanChoiceInputs
 from katacy.search.playout.selection cimport Choice
 from katacy.search.task cimport Share
 
@@ -36,10 +36,10 @@ cdef class Playouts:
     cdef Path* collisions
     cdef Share* share  # The share that is being served.
     cdef Position position  # The position at the end of the path that is being selected.
-    cdef Output output
-    cdef Output human_output
+    cdef PackedOutput output
+    cdef PackedOutput human_output
     cdef BatchBuffer side_buffer  # For the evaluations that a choice by the human policy needs.
-    cdef Guidance guidance  # How the next move of the path is to be chosen.
+    cdef HumanChoiceInputs human_inputs  # How the next move of the path is to be chosen.
     cdef Child children[MAX_MOVES]  # Scratch space for selection and backup.
 
     cdef bint reserve(self, int slots) noexcept nogil
@@ -49,7 +49,7 @@ cdef class Playouts:
     cdef void consult_human(self, SearchContext search, const Path* path) noexcept nogil
     cdef Ending step(self, SearchContext search, Path* path, Node* node) noexcept nogil
     cdef Ending end_at(
-        self, SearchContext search, Path* path, Node* node, bint widens
+        self, SearchContext search, Path* path, Node* node, bint refills
     ) noexcept nogil
     cdef Ending enter(self, SearchContext search, Path* path, Node* node, int index) noexcept nogil
     cdef Ending add_child(

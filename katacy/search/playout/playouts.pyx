@@ -15,18 +15,18 @@ from katacy.game.board cimport NO_POINT, PASS, Point
 from katacy.game.position cimport (
     copy_position, friendly_pass_applies, graph_hash, is_over, play_move,
 )
-from katacy.neuralnet.cache cimport recall
+from katacy.neuralnet.cache cimport read_cache
 from katacy.neuralnet.evaluator cimport OUT_OF_MEMORY
 from katacy.neuralnet.outputs cimport NetValues
-from katacy.search.graph.bias cimport shape_key
-from katacy.search.graph.node cimport EXPANDED, PENDING, TERMINAL, Edge, withdraw_move
+from katacy.search.graph.bias cimport pattern_key
+from katacy.search.graph.node cimport EXPANDED, PENDING, TERMINAL, Edge, remove_untried_move
 from katacy.search.playout.anti_mirror cimport expect_mirroring, mirror_of_last
-from katacy.search.playout.backup cimport refresh, repeat_own_values, update_node
-from katacy.search.playout.expansion cimport fill_window, set_own_values
+from katacy.search.playout.backup cimport refresh_subtree, repeat_own_values, update_node
+from katacy.search.playout.expansion cimport fill_untried_moves, set_own_values
 from katacy.search.playout.human_policy cimport (
-    PLAIN, WEIGHTLESS, choose_as_human, draw_explore_mode,
+    MAIN_POLICY, WEIGHTLESS, select_human_move, draw_explore_mode,
 )
-from katacy.search.playout.selection cimport NEW_EDGE, NO_MOVE, WIDEN, choose
+from katacy.search.playout.selection cimport NEW_EDGE, NO_MOVE, REFILL, select_move
 from katacy.search.playout.utility cimport terminal_values
 from katacy.search.stopper cimport SearchStopper, claim_playout
 
@@ -70,7 +70,7 @@ cdef class Playouts:
         cdef Ending ending
         cdef Path* path
         self.share = share
-        if not search.tree.tidy():
+        if not search.tree.reclaim_memory():
             return
         while share.count < share.slots and instant < INSTANT_PER_SLOT * share.slots:
             if share.is_stalled or share.fault or not claim_playout(stopper):
@@ -113,15 +113,18 @@ cdef class Playouts:
         share.task.stopper.at_network.fetch_sub(share.count)
 
     cdef Ending select(self, SearchContext search, Path* path) noexcept nogil:
+        """Descend from the root, and leave the nodes in `path` and the last board in `position`."""
         cdef Ending ending = ONWARD
         copy_position(&self.position, &search.game.position)
-        path.depth, path.counts, path.is_mirrored = 0, True, search.context.mirrored
-        path.nodes[0], path.counts_from = search.tree.root, 0
-        self.guidance.mode = PLAIN
+        path.nodes[0] = search.tree.root
+        path.depth = path.counts_from = 0
+        path.counts = True
+        path.is_mirrored = search.context.mirrored
+        self.human_inputs.mode = MAIN_POLICY
         cdef Node* node
         while ending == ONWARD:
             node = path.nodes[path.depth]
-            if search.context.imitates:
+            if search.context.uses_human_policy:
                 self.consult_human(search, path)
             if self.share.fault:
                 path.counts = False
@@ -129,28 +132,33 @@ cdef class Playouts:
             node.lock.lock()
             if node.state != PENDING and node.epoch != search.context.epoch:
                 node.lock.unlock()
-                refresh(
-                    &search.context, node, node.stats.read().visits // REFRESHED_SHARE, self.children
+                refresh_subtree(
+                    &search.context, node, node.stats.read().visits // REFRESHED_SHARE,
+                    self.children,
                 )
                 node.lock.lock()
             ending = self.step(search, path, node)
         return ending
 
     cdef void consult_human(self, SearchContext search, const Path* path) noexcept nogil:
-        """Set `guidance` for the last node. Below the root, that may wait for the networks."""
-        cdef Guidance* guidance = &self.guidance
+        """Set `human_inputs` for the last node. Below the root, that may wait for the networks."""
+        cdef HumanChoiceInputs* human_inputs = &self.human_inputs
         cdef Node* node = path.nodes[path.depth]
         cdef EvalParams params
-        guidance.mode = draw_explore_mode(&search.context.params, path.depth, &self.share.random)
-        guidance.depth, guidance.priors = path.depth, &search.context.root_priors[0]
-        guidance.human_priors = &search.context.root_human_priors[0]
+        human_inputs.mode = draw_explore_mode(
+            &search.context.params, path.depth, &self.share.random
+        )
+        human_inputs.depth = path.depth
+        human_inputs.priors = &search.context.root_priors[0]
+        human_inputs.human_priors = &search.context.root_human_priors[0]
         node.lock.lock()
         if node.state != EXPANDED:
-            guidance.mode = PLAIN
+            human_inputs.mode = MAIN_POLICY
         node.lock.unlock()
-        if guidance.mode == PLAIN or path.depth == 0:
+        if human_inputs.mode == MAIN_POLICY or path.depth == 0:
             return
-        guidance.priors, guidance.human_priors = self.output.priors, self.human_output.priors
+        human_inputs.priors = self.output.priors
+        human_inputs.human_priors = self.human_output.priors
         params = self.params_for(search, path, search.eval_params)
         self.share.fault = search.evaluator.look_up(
             self.side_buffer, &self.position, &params, &self.output
@@ -169,16 +177,17 @@ cdef class Playouts:
             mirror = mirror_of_last(&self.position)
         cdef Random* root_random = <Random*>NULL if path.depth else &self.share.random
         if node.state == EXPANDED and path.depth < MAX_DEPTH:
-            if self.guidance.mode == PLAIN:
-                choice = choose(
+            if self.human_inputs.mode == MAIN_POLICY:
+                choice = select_move(
                     &search.context, node, &self.position, self.children, root_random, mirror
                 )
             else:
-                choice = choose_as_human(
-                    &search.context, node, &self.position, self.children, root_random, &self.guidance
+                choice = select_human_move(
+                    &search.context, node, &self.position, self.children, root_random,
+                    &self.human_inputs,
                 )
-        if choice.edge == WIDEN or choice.edge == NO_MOVE:
-            return self.end_at(search, path, node, choice.edge == WIDEN)
+        if choice.edge == REFILL or choice.edge == NO_MOVE:
+            return self.end_at(search, path, node, choice.edge == REFILL)
         if path.depth % 2 and choice.move != mirror:
             path.is_mirrored = False
         if choice.edge == NEW_EDGE:
@@ -189,15 +198,17 @@ cdef class Playouts:
         return ending
 
     cdef Ending end_at(
-        self, SearchContext search, Path* path, Node* node, bint widens
+        self, SearchContext search, Path* path, Node* node, bint refills
     ) noexcept nogil:
         """Stop at a locked node that offers no move. Unlocks the node."""
         cdef Ending ending = REPEATED
         if node.state == PENDING:
-            path.counts, ending = False, COLLIDED
-        elif widens:
-            node.rest_prior = 0  # No other playout need do the same.
-            path.counts, ending = False, EVALUATE
+            path.counts = False
+            ending = COLLIDED
+        elif refills:
+            node.best_omitted_prior = 0  # No other playout need do the same.
+            path.counts = False
+            ending = EVALUATE
         else:
             repeat_own_values(node)
             update_node(&search.context, node, self.children)
@@ -207,16 +218,19 @@ cdef class Playouts:
     cdef Ending enter(self, SearchContext search, Path* path, Node* node, int index) noexcept nogil:
         """Follow an edge of a locked node. Unlocks the node."""
         cdef Edge edge = node.edges[index]
+        # If other parents have given the child more visits than this edge has, counting those in
+        # flight, the edge lags. It then takes one of those visits, and the playout goes no deeper.
         cdef uint64_t promised = <uint64_t>edge.visits + edge.child.in_flight.fetch_add(1)
         cdef bint lags = promised < edge.child.stats.read().visits
         node.lock.unlock()
         path.edges[path.depth] = index
         path.depth += 1
         path.nodes[path.depth] = edge.child
-        if self.guidance.mode == WEIGHTLESS:
-            path.counts_from, lags = path.depth, False
+        if self.human_inputs.mode == WEIGHTLESS:
+            path.counts_from = path.depth
+            lags = False
         if lags:
-            refresh(&search.context, edge.child, 0xFFFFFFFFU, self.children)
+            refresh_subtree(&search.context, edge.child, 0xFFFFFFFFU, self.children)
         return CAUGHT_UP if lags else ONWARD
 
     cdef Ending add_child(
@@ -228,7 +242,10 @@ cdef class Playouts:
             search.context.params.subtreeValueBiasFactor > 0 and choice.move != PASS
             and position.recent[0] != NO_POINT
         )
-        cdef Hash shape = shape_key(position, choice.move, search.tree.salt) if is_biased else NO_KEY
+        cdef Hash pattern = NO_KEY
+        if is_biased:
+            pattern = pattern_key(position, choice.move, search.tree.salt)
+        # Some passes end the game by the rules, but are searched as if play went on.
         cdef bint plays_on = choice.move == PASS and (
             friendly_pass_applies(position)
             or (path.depth == 0 and search.context.params.conservativePass)
@@ -238,9 +255,10 @@ cdef class Playouts:
         cdef Node* child = search.tree.node_for(self.key_below(search, node, is_terminal), &is_new)
         if child == NULL or not search.tree.add_edge(node, child, choice.move, choice.prior):
             node.lock.unlock()
-            self.share.fault, path.counts = OUT_OF_MEMORY, False
+            self.share.fault = OUT_OF_MEMORY
+            path.counts = False
             return COLLIDED
-        withdraw_move(node, choice.move)
+        remove_untried_move(node, choice.move)
         path.counts = not choice.is_probe
         cdef Ending ending = self.enter(search, path, node, node.edge_count - 1)
         if not is_new:
@@ -250,7 +268,7 @@ cdef class Playouts:
             self.finish_game(search, child)
             return REPEATED
         if is_biased:
-            search.tree.attach_bias(child, shape)
+            search.tree.attach_bias(child, pattern)
         return EVALUATE
 
     cdef Hash key_below(
@@ -291,7 +309,7 @@ cdef class Playouts:
         cdef EvalParams params = self.params_for(search, path, search.eval_params)
         cdef Hash key = search.evaluator.key_of(position, &params)
         cdef int area = position.board.width * position.board.height
-        if recall(&search.evaluator.cache, key, area, &self.output):
+        if read_cache(&search.evaluator.cache, key, area, &self.output):
             return True
         path.cache_key = key
         buffer.add(position, &params, search.evaluator.symmetry_for(key))
@@ -306,7 +324,7 @@ cdef class Playouts:
             self.replay(search, path)
             expect_mirroring(&self.position, path.depth, self.output.priors)
         node.lock.lock()
-        fill_window(&search.context, node, &root.board, self.output.priors, path.depth)
+        fill_untried_moves(&search.context, node, &root.board, self.output.priors, path.depth)
         if node.state == PENDING:
             if search.context.keeps_ownership:
                 node.white_ownership = <int8_t*>search.tree.arena.allocate(area)

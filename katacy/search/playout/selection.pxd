@@ -16,12 +16,12 @@ from katacy.neuralnet.outputs cimport unpack_prior
 from katacy.search.graph.node cimport (
     Child, Node, Stats, edge_with, read_children, untried_move, untried_prior, white_sign,
 )
-from katacy.search.playout.params cimport Params, PlayoutContext
+from katacy.search.playout.params cimport SearchParams, PlayoutContext
 from katacy.search.playout.utility cimport utility_with_bonus
 
 cdef enum:  # The values that `Choice.edge` may have besides an edge's index.
     NEW_EDGE = -1  # The move has not been tried yet.
-    WIDEN = -2  # The best move is one that the node did not keep, so it needs its policy again.
+    REFILL = -2  # The best move is one that the node did not keep, so it needs its policy again.
     NO_MOVE = -3  # No move is allowed.
 
 
@@ -42,7 +42,7 @@ cdef struct PuctTerms:  # The parts of the PUCT score that all the moves of one 
 
 
 cdef inline double exploration_scale(
-    const Params* params, const Stats* stats, double total_weight
+    const SearchParams* params, const Stats* stats, double total_weight
 ) noexcept nogil:
     """The factor c on the priors. It grows with the search, and with the spread of its values.
 
@@ -79,7 +79,7 @@ cdef inline double first_play_urgency(
     fpuParentWeightByVisitedPolicy it is 1 - policy_tried ^ fpuParentWeightByVisitedPolicyPow.
     Last, the result moves a share fpuLossProp of the way to a total loss.
     """
-    cdef const Params* params = &context.params
+    cdef const SearchParams* params = &context.params
     cdef double raw_share = params.fpuParentWeight
     if params.fpuParentWeightByVisitedPolicy:
         raw_share = 1 - pow(min(policy_tried, 1.0), params.fpuParentWeightByVisitedPolicyPow)
@@ -90,7 +90,7 @@ cdef inline double first_play_urgency(
     return utility - loss_share * (context.max_utility + utility)
 
 
-cdef inline double urgency(
+cdef inline double puct_score(
     const PuctTerms* terms, double utility, double prior, double weight
 ) noexcept nogil:
     """Q + c * P / (1 + W): the mover's mean utility, plus a bonus that fades with weight.
@@ -106,7 +106,7 @@ cdef inline double urgency(
     return utility + terms.exploration * prior / (1 + weight)
 
 
-cdef inline double child_urgency(const PuctTerms* terms, const Child* child) noexcept nogil:
+cdef inline double child_puct_score(const PuctTerms* terms, const Child* child) noexcept nogil:
     """The PUCT score of a move that has been tried, with virtual loss and forced playouts.
 
     Virtual loss steers playouts apart. Each one in flight counts as numVirtualLossesPerThread
@@ -130,7 +130,7 @@ cdef inline double child_urgency(const PuctTerms* terms, const Child* child) noe
         context.params.rootDesiredPerChildVisitsCoeff * child.prior * terms.total_weight
     ):
         return 1e20  # This outranks any real score.
-    return urgency(terms, utility, child.prior, weight)
+    return puct_score(terms, utility, child.prior, weight)
 
 
 cdef inline Choice best_untried(const Node* node, const uint8_t* marks) noexcept nogil:
@@ -142,8 +142,8 @@ cdef inline Choice best_untried(const Node* node, const uint8_t* marks) noexcept
     for i in reversed(range(node.untried_count)):
         if not marks[untried_move(node, i)] & BANNED:
             return Choice(NEW_EDGE, untried_move(node, i), untried_prior(node, i), False)
-    if node.untried_count == 0 and node.rest_prior:
-        return Choice(WIDEN, NO_POINT, node.rest_prior, False)
+    if node.untried_count == 0 and node.best_omitted_prior:
+        return Choice(REFILL, NO_POINT, node.best_omitted_prior, False)
     return Choice(NO_MOVE, NO_POINT, 0, False)
 
 
@@ -163,35 +163,35 @@ cdef inline Choice probe_ending(
     return choice
 
 
-cdef inline Choice demanded(
+cdef inline Choice next_scheduled_move(
     const PlayoutContext* context, const Node* root, const Position* position
 ) noexcept nogil:
     """The first move in the root's schedule that is short of its visits, or NO_MOVE."""
     cdef int i, edge
     cdef Point move
-    for i in range(context.demand_count):
-        move = context.demands[i]
+    for i in range(context.scheduled_count):
+        move = context.scheduled_moves[i]
         edge = edge_with(root, move)
         if edge < 0:
             return Choice(
                 NEW_EDGE, move, context.root_priors[index_of(&position.board, move)], False
             )
-        if root.edges[edge].visits < context.demanded_visits:
+        if root.edges[edge].visits < context.scheduled_visits:
             return Choice(edge, move, 0, False)
     return Choice(NO_MOVE, NO_POINT, 0, False)
 
 
-cdef inline Choice choose(
+cdef inline Choice select_move(
     const PlayoutContext* context, const Node* node, const Position* position, Child* children,
     Random* root_random, Point mirror_move,
 ) noexcept nogil:
     """Pick the move with the highest PUCT score at a locked node.
 
     `children` is scratch space, and `root_random` is NULL below the root. `mirror_move` is the
-    reply expected of a mirroring opponent, or NO_POINT. Once tried, it is kept at 40% of the weight.
+    reply expected of a mirroring opponent, or NO_POINT. Once tried, it keeps 40% of the weight.
     """
-    if root_random and context.demand_count:
-        return demanded(context, node, position)
+    if root_random and context.scheduled_count:
+        return next_scheduled_move(context, node, position)
     cdef Stats stats = node.stats.read()
     cdef PuctTerms terms = PuctTerms(context, root_random, white_sign(node), 0, 0, 0)
     cdef double policy_tried = 0, best = -INFINITY, value
@@ -207,7 +207,7 @@ cdef inline Choice choose(
     for i in range(node.edge_count):
         if position.marks[children[i].move] & BANNED:
             continue
-        value = child_urgency(&terms, &children[i])
+        value = child_puct_score(&terms, &children[i])
         if children[i].move == mirror_move and not children[i].in_flight:
             if children[i].weight < 0.4 * terms.total_weight:
                 value += 100
@@ -216,7 +216,7 @@ cdef inline Choice choose(
             choice = Choice(i, children[i].move, 0, False)
     # Untried moves share one first-play urgency, so only the one with the best prior can win.
     if untried.edge != NO_MOVE:
-        if urgency(&terms, terms.first_play, unpack_prior(untried.prior), 0) > best:
+        if puct_score(&terms, terms.first_play, unpack_prior(untried.prior), 0) > best:
             choice = untried
     if context.params.enableMorePassingHacks and stats.visits > 2 and not context.restricted:
         return probe_ending(node, position, choice, untried)

@@ -9,7 +9,7 @@ from libc.string cimport memset
 from katacy.game.position cimport VOID, Position, can_draw
 from katacy.neuralnet.outputs cimport NetValues
 from katacy.search.graph.node cimport Stats
-from katacy.search.playout.params cimport SCORE_STEPS, Params, PlayoutContext
+from katacy.search.playout.params cimport SCORE_STEPS, SearchParams, PlayoutContext
 
 
 cdef inline double score_value(const float* table, double mean, double stdev) noexcept nogil:
@@ -41,7 +41,7 @@ cdef inline double score_utility(
     term is steepest at `center`, near the expected score, so that points still matter in a game
     that is far from even. `extra_points` is added to the mean.
     """
-    cdef const Params* params = &context.params
+    cdef const SearchParams* params = &context.params
     cdef double stdev = sqrt(max(stats.score_squared - <double>stats.score * stats.score, 0.0))
     cdef double score = stats.score + extra_points
     cdef double static_scale = 2 * context.board_side
@@ -84,7 +84,7 @@ cdef inline double atan_slope(double x, double width) noexcept nogil:
     return 0.6366197723675814 * width / (width * width + x * x)
 
 
-cdef inline double confidence(
+cdef inline double uncertainty_weight(
     const PlayoutContext* context, const NetValues* values
 ) noexcept nogil:
     """The weight of one evaluation: higher where the network expects its own error to be small.
@@ -94,7 +94,7 @@ cdef inline double confidence(
     `error` is the network's estimate of its short-term error, in utility: the error of the win-loss
     value, plus the error of the score times the slope of the score utility.
     """
-    cdef const Params* params = &context.params
+    cdef const SearchParams* params = &context.params
     if not params.useUncertainty:
         return 1
     cdef double utility_per_point = (
@@ -112,11 +112,11 @@ cdef inline double confidence(
     return 1 / (scaled_error + 1 / params.uncertaintyMaxWeight)
 
 
-cdef inline Stats one_playout(const PlayoutContext* context, const NetValues* values) noexcept nogil:
+cdef inline Stats leaf_stats(const PlayoutContext* context, const NetValues* values) noexcept nogil:
     """The statistics of a single playout that ends with this evaluation."""
     cdef Stats stats
     stats.visits = 1
-    stats.weight = confidence(context, values)
+    stats.weight = uncertainty_weight(context, values)
     stats.weight_squared = stats.weight * stats.weight
     stats.win_loss = values.white_win - values.white_loss
     stats.no_result = values.no_result

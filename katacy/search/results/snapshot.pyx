@@ -23,12 +23,12 @@ def read_node(SearchContext search not None, int pv_length, vertices):
     cdef vector[int] moves = [search.game.point_of(vertex) for vertex in vertices]
     cdef Node* node
     with nogil:
-        search.tree.shape.lock()
+        search.tree.prune_lock.lock()
         node = node_after(search.tree.root, moves)
     try:
         return node_info_of(search, node, pv_length) if node and node.stats.read().visits else None
     finally:
-        search.tree.shape.unlock()
+        search.tree.prune_lock.unlock()
 
 
 def read_ownership(SearchContext search not None, root_map, vertices):
@@ -42,14 +42,14 @@ def read_ownership(SearchContext search not None, root_map, vertices):
     cdef double rest = 1
     cdef vector[int] moves = [search.game.point_of(vertex) for vertex in vertices]
     with nogil:
-        search.tree.shape.lock()
+        search.tree.prune_lock.lock()
         node = node_after(search.tree.root, moves)
         if node:
             rest = add_ownership(
                 node, 1, 0.5 / pow(max(node.stats.read().visits, 1.0), 0.75), sums.data(), area,
                 node != search.tree.root,
             )
-        search.tree.shape.unlock()
+        search.tree.prune_lock.unlock()
     data = (<const char*>sums.data())[:2 * area * sizeof(float)]
     mean, square = np.frombuffer(data, np.float32).reshape(2, *root_map.shape)
     mean, square = mean + rest * root_map, square + rest * root_map**2

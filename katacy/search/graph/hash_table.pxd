@@ -25,11 +25,11 @@ cdef struct Shard:
     char padding[40]  # Fills the cache line, so that threads on different shards do not contend.
 
 
-cdef struct Table:  # A zeroed table is a valid empty one.
+cdef struct HashTable:  # A zeroed table is a valid empty one.
     Shard shards[SHARDS]
 
 
-cdef inline Shard* shard_of(Table* table, Hash key) noexcept nogil:
+cdef inline Shard* shard_of(HashTable* table, Hash key) noexcept nogil:
     return &table.shards[key.high % SHARDS]
 
 
@@ -60,7 +60,7 @@ cdef inline bint grow_shard(Shard* shard, Arena arena) noexcept nogil:
 
 
 cdef inline Entry* acquire_entry(
-    Table* table, Arena arena, Hash key, size_t size, bint* is_new
+    HashTable* table, Arena arena, Hash key, size_t size, bint* is_new
 ) noexcept nogil:
     """Take a reference to the entry with this key, or to a new zeroed one. NULL without memory."""
     cdef Shard* shard = shard_of(table, key)
@@ -82,7 +82,7 @@ cdef inline Entry* acquire_entry(
     return entry
 
 
-cdef inline bint release_entry(Table* table, Entry* entry) noexcept nogil:
+cdef inline bint release_entry(HashTable* table, Entry* entry) noexcept nogil:
     """Drop a reference. If it was the last, unlink the entry and return true: free it then."""
     cdef Shard* shard = shard_of(table, entry.key)
     shard.lock.lock()
@@ -95,7 +95,7 @@ cdef inline bint release_entry(Table* table, Entry* entry) noexcept nogil:
     return was_last
 
 
-cdef inline void close_table(Table* table, Arena arena) noexcept nogil:
+cdef inline void close_table(HashTable* table, Arena arena) noexcept nogil:
     """Free the buckets of a table that has no entries."""
     cdef int i
     for i in range(SHARDS):
