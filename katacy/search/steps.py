@@ -64,11 +64,12 @@ def start_steps(steps: Steps[Result]) -> Future[Result]:
 
 def _go_on(steps: Steps[Any], outcome: Future[Any], done: Future[Any] | None) -> None:
     try:
-        while (done := resume(steps, done)).done():
-            pass
+        awaited = resume(steps, done)
+        while awaited.done():
+            awaited = resume(steps, awaited)
     except StopIteration as end:
         outcome.set_result(end.value)
     except Exception as error:
         outcome.set_exception(error)
     else:
-        done.add_done_callback(lambda ended: _go_on(steps, outcome, ended))
+        awaited.add_done_callback(lambda ended: _go_on(steps, outcome, ended))

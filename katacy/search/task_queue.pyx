@@ -4,7 +4,7 @@ The rules, in order:
 1. A search that will end shuts out all searches of lower priority. An endless one does not.
 2. A batch is of the kind that has waited longest, weighted by how full it would be.
 3. Its slots go round the tasks one at a time, so that a tree has few leaves in flight.
-4. Work is spread over the cores or GPUs. A second batch on one GPU only starts if it is full.
+4. Work is spread over the cores or GPUs. A GPU gets a second batch only if a full one is waiting.
 """
 
 cimport cython
@@ -129,6 +129,7 @@ cdef class TaskQueue:
         cdef int kinds = self.survey(), devices = self.gpus or self.callers
         cdef int offered = 0, slots = 0, capacity, i
         cdef double best_claim = 0, claim
+        cdef bint has_full_batch = False
         cdef const Demand* demand
         if self.busy >= self.callers:
             return False
@@ -138,14 +139,13 @@ cdef class TaskQueue:
             capacity = (<Evaluator>demand.kind.evaluator).batch_capacity(
                 demand.kind.width, demand.kind.height
             )
-            if self.busy >= devices and demand.offered < capacity:
-                continue
+            has_full_batch |= demand.offered >= capacity
             claim = demand.longest_wait * min(<double>demand.offered / capacity, 1.0)
             if claim > best_claim:
                 best_claim, assignment.kind = claim, demand.kind
                 slots = (demand.offered + demand.reserved + devices - 1) // devices
                 slots = min(slots, demand.offered, capacity)
-        if slots == 0:
+        if slots == 0 or (self.busy >= devices and not has_full_batch):
             return False
         self.deal(assignment, slots)
         self.busy += 1

@@ -9,9 +9,11 @@ class SyntheticBackend(Backend):
         self,
         *,
         callers: int = ...,
+        gpus: int = ...,
         batch_size: int = ...,
         timer: Timer | None = ...,
         seconds: float = ...,
+        overhead_s: float = ...,
         healthy: int | None = ...,
         fails: bool = ...,
     ) -> None: ...

@@ -19,24 +19,27 @@ from katacy.neuralnet.info import NetworkInfo
 cdef class SyntheticBackend(Backend):
     """Costs almost nothing, and answers with noise hashed from the stones.
 
-    Each position advances a simulated `timer` by `seconds`. After `healthy` positions it gives
-    NaN or, with `fails`, reports a fault.
+    Each position advances a simulated `timer` by `seconds`, and each batch by `overhead_s`. After
+    `healthy` positions it gives NaN or, with `fails`, reports a fault.
     """
 
     cdef int batch_size
     cdef Timer timer
     cdef double seconds
+    cdef double overhead_s
     cdef int64_t healthy
     cdef bint fails
     cdef atomic[int64_t] count
 
     def __init__(
-        self, *, callers=1, batch_size=1, timer=None, seconds=0.0, healthy=None, fails=False
+        self, *, callers=1, gpus=0, batch_size=1, timer=None, seconds=0.0, overhead_s=0.0,
+        healthy=None, fails=False,
     ):
-        super().__init__(NetworkInfo("synthetic", 15), "no device", callers)
+        super().__init__(NetworkInfo("synthetic", 15), "no device", callers, gpus)
         self.batch_size = batch_size
         self.timer = timer
         self.seconds = seconds
+        self.overhead_s = overhead_s
         self.healthy = 2**62 if healthy is None else healthy
         self.fails = fails
 
@@ -52,7 +55,7 @@ cdef class SyntheticBackend(Backend):
                 batch.scalar_outputs + i * SCALAR_OUTPUTS,
             )
         if self.timer is not None:
-            self.timer.advance(self.seconds * batch.count)
+            self.timer.advance(self.overhead_s + self.seconds * batch.count)
         if self.count.fetch_add(batch.count) < self.healthy:
             return True
         batch.scalar_outputs[<int>WIN] = NAN
