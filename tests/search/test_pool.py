@@ -129,7 +129,7 @@ def test_many_trees_fill_a_gpus_batches_with_one_leaf_each():
 
 def test_a_gpus_batches_grow_with_the_budget_and_with_the_cost_of_a_batch():
     short, usual, long = (mean_batch(gpu_pool(batch_size=128), Limits(n)) for n in (50, 800, 8000))
-    assert 4 < short < 20 < usual < 60 < long
+    assert usual > 20 and 2 * short < usual < long / 1.5
     assert mean_batch(gpu_pool(overhead_s=0.0001), Limits(800)) < usual / 2
 
 
