@@ -30,7 +30,7 @@ from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.format.writer import encode_network
 from katacy.play.bot import Bot
 from katacy.play.clock import Clock
-from katacy.protocols.gtp import playing, table
+from katacy.protocols.gtp import commands, dispatch, playing
 from katacy.protocols.gtp.protocol import Connection
 from katacy.protocols.gtp.session import Session
 from katacy.search.limits import Limits
@@ -86,7 +86,7 @@ def gtp(script):
     def observe(changes):
         sink = io.BytesIO()
         session = _session(changes, io.BytesIO(script.replace(";", "\n").encode()), sink)
-        table.serve(session, session.connection.next_request())
+        dispatch.serve(session, session.connection.next_request())
         assert b"\n?" not in b"\n" + sink.getvalue(), sink.getvalue()
         return sink.getvalue()
 
@@ -118,7 +118,7 @@ def analyzing(changes):
 
     controller.has_input = has_input
     with mock.patch.object(Search, "start", partialmethod(Search.start, limits=Limits(100))):
-        table.COMMANDS["kata-analyze"](session, "1")
+        commands.COMMANDS["kata-analyze"](session, "1")
     return controller.stream.call_args.args
 
 
@@ -238,8 +238,8 @@ def raw_network(text, rules):
 
     def observe(changes):
         session = _session(changes, io.BytesIO(), io.BytesIO())
-        session.take_up(game_from(text, rules))
-        return table.COMMANDS["kata-raw-nn"](session, "0")
+        session.replace_game(game_from(text, rules))
+        return commands.COMMANDS["kata-raw-nn"](session, "0")
 
     return observe
 

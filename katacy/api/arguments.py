@@ -13,7 +13,7 @@ from katacy.game.vertex import Vertex, parse_vertex
 Item = TypeVar("Item")
 
 
-def whole(name: str, value: object) -> int:
+def integer_of(name: str, value: object) -> int:
     if not isinstance(value, Integral):
         raise KatacyError(f"{name} takes whole numbers, not {value!r:.40}")
     return int(value)

@@ -9,7 +9,7 @@ from katacy.game.game import Game
 from katacy.game.handicap import star_points
 from katacy.game.vertex import COLUMN_LETTERS, Color
 
-_PIXELS_A_POINT = 26
+_PIXELS_PER_POINT = 26
 _FILLS = {Color.BLACK: "#1b1b1b", Color.WHITE: "#fafafa"}
 
 
@@ -18,7 +18,10 @@ def draw_svg(
     black_ownership: NDArray[np.float32] | None = None,
     labels: Mapping[tuple[int, int], str] | None = None,
 ) -> str:
-    """The last move has a ring. One unit is the distance between lines."""
+    """Draw the board, with a ring on the last move and a disc for each of `labels`.
+
+    One unit of the drawing is the distance between two lines of the grid.
+    """
     width, height = game.width, game.height
     grid = [f"M0 {y}H{width - 1}" for y in range(height)]
     grid += [f"M{x} 0V{height - 1}" for x in range(width)]
@@ -42,7 +45,7 @@ def draw_svg(
     for (x, y), label in (labels or {}).items():
         parts += _disc(x, y, 0.45, 'fill="#8fd3f4"'), _text(x, y, label)
     return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{_PIXELS_A_POINT * (width + 1)}"'
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{_PIXELS_PER_POINT * (width + 1)}"'
         f' viewBox="-1.4 -1.4 {width + 1.2} {height + 1.2}" font-size=".45"'
         f' font-family="sans-serif" text-anchor="middle">{"".join(parts)}</svg>'
     )

@@ -2,10 +2,11 @@
 
 import os
 import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import closing
-from itertools import chain, tee
+from itertools import tee
 from typing import Self
 
 import numpy as np
@@ -17,33 +18,32 @@ from katacy.api.position import (
     checked_position,
     game_of,
     history_of,
-    noticed,
     position_at,
+    with_warnings,
 )
 from katacy.api.results import Analysis, Evaluations, analysis_of, evaluations_of
-from katacy.api.snapshot import Line
+from katacy.api.snapshot import SnapshotRecorder
 from katacy.core.errors import KatacyError
 from katacy.core.settings import SECTIONS, Settings, find_setting
 from katacy.core.settings.config import load_settings
 from katacy.core.settings.schema import Mode
 from katacy.dataio.records import read_record
 from katacy.engine.catalog import STARTER, STARTER_HINT, default_network, find_network
+from katacy.engine.loading import LoadedEngine, load_engine
 from katacy.game.game import Game
-from katacy.neuralnet.backends.load import load_backend
-from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.evaluation import Evaluation
-from katacy.neuralnet.evaluator import Evaluator
-from katacy.neuralnet.needs import network_notices
+from katacy.neuralnet.request import raw_request
 from katacy.search.limits import Limits, is_limited
 from katacy.search.pool import SearchPool
 from katacy.search.setting_checks import CHECKS
+from katacy.search.steps import wait_for
 from katacy.search.stream import ANALYSIS_DEFAULTS, search_each
 
 DEFAULT_VISITS = 500
 
 
 class Engine:
-    """Any number of threads may use it at once. Faults raise KatacyError.
+    """A loaded network. Any number of threads may use it at once. Faults raise KatacyError.
 
     `model` is a network's path or name, by default the best one downloaded, or else the starter.
     `config` is a config file, and keywords are settings that win over it: `maxMemoryMB=500`.
@@ -70,17 +70,23 @@ class Engine:
         self._settings = self._settings.with_defaults(ANALYSIS_DEFAULTS)
         backend = self._settings["backend"]
         path = default_network(backend) if model is None else find_network(path_of(model))
-        options = BackendOptions.of(self._settings, self._settings["numSearchThreads"])
-        backends = [load_backend(path, options)]
-        if human_model is not None:
-            backends.append(load_backend(find_network(path_of(human_model)), options))
-        self._log = EngineLog(self._settings, backends)
-        notices += network_notices(self._settings, *backends)
-        for notice in notices + [STARTER_HINT] * (model is None and path == STARTER):
+        loaded = load_engine(
+            path,
+            self._settings,
+            human_model=None if human_model is None else find_network(path_of(human_model)),
+            cores=self._settings["numSearchThreads"],
+        )
+        notices += loaded.notices
+        if model is None and path == STARTER:
+            notices.append(STARTER_HINT)
+        self._log = EngineLog(self._settings)
+        for line in loaded.status_lines:
+            self._log.note(line)
+        for notice in notices:
             self._log.note(notice)
             warnings.warn(notice, stacklevel=2)
-        self._loaded: Evaluator | None = Evaluator(backends[0], self._settings, *backends[1:])
-        self._model_name = self._loaded.backend.info.name
+        self._loaded: LoadedEngine | None = loaded
+        self._model_name = loaded.network.name
 
     @property
     def model_name(self) -> str:
@@ -89,25 +95,33 @@ class Engine:
 
     def evaluate(self, positions: Iterable[Position]) -> Evaluations:
         """Run the bare network on positions of one size."""
-        evaluator = self._evaluator
+        pool = self._pool
         given = [positions] if isinstance(positions, Position) else positions
         known = list(map(checked_position, iterable("positions", given)))
         if len(sizes := {position.size for position in known}) > 1:
             raise KatacyError("the positions differ in size: evaluate each size by itself")
-        size = sizes.pop() if sizes else (0, 0)
-        batch = evaluator.batch_size(*size) if known else 1
+        if not known:
+            return evaluations_of([], 0, 0)
+        width, height = sizes.pop()
+        # Each chunk fills every worker's batch. Only two are in the pool at a time, so that memory
+        # stays bounded and little work is left behind after Ctrl-C.
+        chunk_size = pool.searches_to_fill(width, height)
+        in_pool: deque[Future[list[Evaluation]]] = deque()
+        evaluations: list[Evaluation] = []
 
-        def run(start: int) -> list[Evaluation]:
-            games = [game_of(position) for position in known[start : start + batch]]
+        def finish_oldest() -> None:
+            wait_for(in_pool[0])
+            evaluations.extend(in_pool.popleft().result())
+
+        for start in range(0, len(known), chunk_size):
+            games = [game_of(position) for position in known[start : start + chunk_size]]
             symmetries = [self._settings["nnForcedSymmetry"] or 0] * len(games)
-            return evaluator.evaluate_many(games, self._settings, symmetries=symmetries)
-
-        pool = ThreadPoolExecutor(evaluator.backend.callers)
-        try:
-            batches = pool.map(run, range(0, len(known), batch))
-            return evaluations_of(list(chain.from_iterable(batches)), *size)
-        finally:
-            pool.shutdown(cancel_futures=True)
+            request = raw_request(pool.evaluator, games, self._settings, symmetries=symmetries)
+            in_pool.append(pool.evaluate(request))
+            if len(in_pool) == 2:
+                finish_oldest()
+        finish_oldest()
+        return evaluations_of(evaluations, width, height)
 
     def search(
         self, position: Position, *, visits: int | None = None, seconds: float | None = None
@@ -128,19 +142,19 @@ class Engine:
         Results come in order, while a few later positions are being searched.
         """
         if isinstance(game, Position):
-            games, line = history_of(game)
+            games, recorder = history_of(game)
         elif isinstance(game, str | os.PathLike):
-            record = noticed(read_record(path_of(game)))
-            games, line = record.games(record.usual_rules()), Line()
+            record = with_warnings(read_record(path_of(game)))
+            games, recorder = record.games(record.usual_rules()), SnapshotRecorder()
         else:
             searched, reported = tee(iterable("positions", game))
             return self._analyses(map(game_of, searched), lambda _: next(reported), visits, seconds)
         return self._analyses(
-            games, lambda copy: position_at(line.add(copy, is_spare=True)), visits, seconds
+            games, lambda copy: position_at(recorder.add(copy, may_keep=True)), visits, seconds
         )
 
     def close(self) -> None:
-        """Free the network and its cache, once the work under way has ended."""
+        """Free the network, its cache and its threads, once the work under way has ended."""
         self._loaded = None
         self._log.close()
 
@@ -151,10 +165,10 @@ class Engine:
         self.close()
 
     @property
-    def _evaluator(self) -> Evaluator:
+    def _pool(self) -> SearchPool:
         if self._loaded is None:
             raise KatacyError("this engine is closed: open another")
-        return self._loaded
+        return self._loaded.pool
 
     def _analyses(
         self,
@@ -163,10 +177,11 @@ class Engine:
         visits: int | None,
         seconds: float | None,
     ) -> Generator[Analysis, None, None]:
-        """Bad limits raise at once. `position_for` is given the search's copy of each game."""
-        results = search_each(
-            SearchPool(self._evaluator), games, self._settings, self._limits(visits, seconds)
-        )
+        """Search each game, lazily. Bad limits raise at once, before the first result is asked for.
+
+        `position_for` makes a result's position from a copy of its game, which it may keep.
+        """
+        results = search_each(self._pool, games, self._settings, self._limits(visits, seconds))
 
         def analyses() -> Generator[Analysis, None, None]:
             with closing(results):
@@ -184,7 +199,7 @@ class Engine:
 
 
 def _plain(values: Mapping[str, object]) -> dict[str, object]:
-    """With NumPy's numbers as Python's, and paths as text."""
+    """A copy with NumPy's numbers as Python's, and paths as text."""
 
     def plain(value: object) -> object:
         if isinstance(value, np.generic):

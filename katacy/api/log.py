@@ -3,12 +3,10 @@
 import logging
 import warnings
 import weakref
-from collections.abc import Iterable
 
 from katacy.api.results import Analysis
 from katacy.core.log import add_log_handlers
 from katacy.core.settings import Settings
-from katacy.neuralnet.backend import Backend
 
 _LOGGED_CANDIDATES = 5
 
@@ -16,19 +14,17 @@ _LOGGED_CANDIDATES = 5
 class EngineLog:
     """Writes where `logFile`, `logDir`, `logDirDated` and `logToStderr` say, or nowhere."""
 
-    def __init__(self, settings: Settings, backends: Iterable[Backend]) -> None:
-        self._has_searches = settings["logSearchInfo"]
+    def __init__(self, settings: Settings) -> None:
+        self._logs_searches = settings["logSearchInfo"]
         self._log = logging.Logger("katacy")  # Not from `getLogger`, which all engines would share.
         self.close = weakref.finalize(self, _close, self._log)
         add_log_handlers(self._log, settings, warnings.warn)
-        for backend in backends:
-            self.note(f"Model name: {backend.info.name}, running on {backend.description}")
 
     def note(self, message: str) -> None:
         self._log.info("%s", message)
 
     def note_search(self, analysis: Analysis) -> None:
-        if self._has_searches:
+        if self._logs_searches:
             best = analysis.candidates[:_LOGGED_CANDIDATES]
             self.note(
                 f"Searched {analysis.visits} visits: Black's win rate {analysis.black_winrate:.1%},"

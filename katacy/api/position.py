@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from katacy.api.arguments import iterable, komi_of, path_of, vertex_of, whole
+from katacy.api.arguments import integer_of, iterable, komi_of, path_of, vertex_of
 from katacy.api.drawing import draw_svg
-from katacy.api.snapshot import Line, Snapshot, replayed
+from katacy.api.snapshot import Snapshot, SnapshotRecorder, replayed
 from katacy.core.errors import KatacyError
 from katacy.dataio.records import Record, read_record
 from katacy.dataio.sgf import format_sgf
@@ -49,10 +49,10 @@ class Position:
         sides = list(size) if isinstance(size, tuple | list) else [size, size]
         if len(sides) != 2:
             raise KatacyError(f"size is a number or (width, height), not {size!r:.40}")
-        width, height = (whole("size", side) for side in sides)
+        width, height = (integer_of("size", side) for side in sides)
         usual = checked_rules(parse_rules(str(rules)))
         stones, first, chosen = handicap_start(
-            whole("handicap", handicap), width, height, usual, komi_of(komi)
+            integer_of("handicap", handicap), width, height, usual, komi_of(komi)
         )
         for color, points in ((Color.BLACK, black), (Color.WHITE, white)):
             words = points.split() if isinstance(points, str) else iterable("points", points)
@@ -98,8 +98,8 @@ class Position:
 
     def history(self) -> Iterator["Position"]:
         """The position before each of `moves`, and then this one."""
-        games, line = history_of(self)
-        return map(position_at, map(line.add, games))
+        games, recorder = history_of(self)
+        return map(position_at, map(recorder.add, games))
 
     @property
     def move_number(self) -> int:
@@ -153,19 +153,20 @@ class Position:
 
     def __eq__(self, other: object) -> bool:
         """Equal positions have the same rules, setup and moves, and not only the same stones."""
-        return isinstance(other, Position) and self._facts() == other._facts()
+        return isinstance(other, Position) and self._state() == other._state()
 
     def __hash__(self) -> int:
-        return hash(self._facts())
+        return hash(self._state())
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _restored, self._facts()
+        return _restored, self._state()
 
     @property
     def _game(self) -> Game:
         return self._snapshot.game()
 
-    def _facts(self) -> tuple[object, ...]:
+    def _state(self) -> tuple[object, ...]:
+        """All that defines the position, as the arguments of `_restored`."""
         game = self._game
         play = tuple(game.setup), game.first_player, tuple(game.moves), game.player
         return self.move_number, self.size, game.rules, *play
@@ -182,7 +183,7 @@ class Position:
 
 
 def position_of(game: Game, move_number: int) -> Position:
-    """It takes `game` over."""
+    """A position that keeps `game`, which nobody may change afterwards."""
     return position_at(Snapshot.of(game, move_number))
 
 
@@ -199,18 +200,21 @@ def checked_position(position: object) -> Position:
 
 
 def game_of(position: Position) -> Game:
-    """Not to be changed."""
+    """The position's game, which the caller must not change."""
     return checked_position(position)._game
 
 
-def history_of(position: Position) -> tuple[Iterator[Game], Line]:
-    """Its game replayed in place, and a line that will number those positions."""
+def history_of(position: Position) -> tuple[Iterator[Game], SnapshotRecorder]:
+    """Its game at each move, as `replayed` gives it, and a recorder for those games."""
     end = position._game
-    return replayed(end), Line(position.move_number - len(end.moves))
+    return replayed(end), SnapshotRecorder(position.move_number - len(end.moves))
 
 
-def noticed(record: Record) -> Record:
-    """Warn the API's caller of what was guessed. Without the path, each warning shows once."""
+def with_warnings(record: Record) -> Record:
+    """Warn the API's caller of what was guessed in reading a record, and return the record.
+
+    The warnings leave out the path, so that Python shows each kind once for a whole collection.
+    """
     for notice in record.notices_for(record.usual_rules()):
         warnings.warn(notice, stacklevel=3)
     return record
@@ -231,12 +235,13 @@ def _played(
     return game
 
 
-def _restored(move_number: int, *facts: Any) -> Position:
-    return position_of(_played(*facts), move_number)
+def _restored(move_number: int, *state: Any) -> Position:
+    """Unpickle a position. Stored pickles name this function, so it keeps its name and module."""
+    return position_of(_played(*state), move_number)
 
 
 def _from_record(record: Record, moves: int | None, rules: str | None, komi: object) -> Position:
-    count = record.move_count if moves is None else whole("moves", moves)
+    count = record.move_count if moves is None else integer_of("moves", moves)
     if count > record.move_count:
         raise KatacyError(f"{record.name} has {record.move_count} moves, not {count}")
     chosen = record.usual_rules(None if rules is None else parse_rules(str(rules)), komi_of(komi))

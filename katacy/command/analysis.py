@@ -1,23 +1,12 @@
-"""Starts the analysis engine, and answers queries until the input ends and the queue is empty."""
+"""`katacy analysis`: the JSON analysis engine, on standard input and output."""
 
 import sys
-import threading
 
-from katacy.command.ending import end_on_sigterm, exit_now, fail
+from katacy.command.ending import end_on_sigterm
 from katacy.command.flags import FlagParser, ranged
-from katacy.command.version import BANNER
-from katacy.core.machine import usable_cores
 from katacy.core.settings.schema import Mode
-from katacy.engine.configuration import announce, chosen_network, read_settings
-from katacy.engine.loading import load_engine
-from katacy.engine.startup import cores_for
-from katacy.protocols.analysis.output import Output
-from katacy.protocols.analysis.requests import RequestReader, open_input
-from katacy.protocols.analysis.scheduler import Scheduler
-from katacy.search.stream import ANALYSIS_DEFAULTS
-
-_LAST_WORDS_S = 0.5
-"""How long `-quit-without-waiting` leaves for the replies that are ready."""
+from katacy.engine.configuration import read_settings
+from katacy.protocols.analysis.server import serve_analysis
 
 
 def run(arguments: list[str]) -> None:
@@ -29,30 +18,15 @@ def run(arguments: list[str]) -> None:
     flags = parser.read(arguments)
     end_on_sigterm()
     settings = read_settings(Mode.ANALYSIS, flags.config, flags.override_config)
-    settings = settings.with_defaults(ANALYSIS_DEFAULTS)
     if flags.analysis_threads:
         settings = settings.updated({"numAnalysisThreads": flags.analysis_threads})
-    output = Output(sys.stdout.fileno(), settings)
+    replies = sys.stdout
     sys.stdout = sys.stderr  # No library's print can reach the client.
-    announce(settings, BANNER)
-    cores = cores_for(settings, settings["numAnalysisThreads"] or usable_cores())
-    model = chosen_network(flags.model, settings)
-    engine = load_engine(model, settings, human_model=flags.human_model, cores=cores)
-    engine.log_status()
-    scheduler = Scheduler(engine.pool, output, settings["numAnalysisThreads"])
-    reader = RequestReader(engine, settings, scheduler, output)
-    announce(settings, "Started, ready to begin handling requests")
-
-    def read() -> None:
-        try:
-            reader.read(open_input(sys.stdin.fileno()))
-        except Exception as fault:
-            fail(fault)
-        if flags.quit_without_waiting:
-            output.drain(_LAST_WORDS_S)
-            exit_now(0)
-        scheduler.close()
-
-    threading.Thread(target=read, daemon=True).start()
-    scheduler.run()
-    output.drain()
+    serve_analysis(
+        sys.stdin.fileno(),
+        replies.fileno(),
+        settings,
+        model=flags.model,
+        human_model=flags.human_model,
+        quit_without_waiting=flags.quit_without_waiting,
+    )

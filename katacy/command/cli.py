@@ -34,7 +34,7 @@ def main() -> NoReturn:
 
 
 def _open_missing_streams() -> None:
-    """A service may start us with one closed. The next file opened would take its place."""
+    """Open any standard stream that a service left closed, or a file would take its place."""
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115

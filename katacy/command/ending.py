@@ -11,7 +11,7 @@ from typing import NoReturn
 from katacy.core.errors import KatacyError
 
 FATAL_STATUS = 2
-"""Clients take 0 and 1 for an ordinary end."""
+"""The exit status after a fault. KataGo's clients take both 0 and 1 for an ordinary end."""
 _RUN_BY_CLIENTS = ("gtp", "analysis", "benchmark")
 
 
@@ -24,14 +24,15 @@ def exit_now(status: int) -> NoReturn:
 
 
 def end_on_sigterm() -> None:
-    """Without a handler, a container's first process would ignore the signal."""
+    """Exit at once on SIGTERM. Without a handler, a container's first process would ignore it."""
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
 
 
 def interrupt_on_sigterm() -> None:
-    """For a command that has work to save, as after Ctrl-C. A closed terminal counts too."""
+    """Treat SIGTERM and a closed terminal like Ctrl-C, for a command that has work to save."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup's.
+    # Under nohup, SIGHUP is ignored, and must stay so.
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         signal.signal(signal.SIGHUP, signal.default_int_handler)
 
 

@@ -48,7 +48,7 @@ class FlagParser(argparse.ArgumentParser):
         self.add_network("human-model", "a second, human-style network")
 
     def add_training_flags(self) -> None:
-        """The networks that a training run starts from and learns from, and its settings."""
+        """Add flags for the networks that a run starts from and learns from, and its settings."""
         self.add_network("model", "start from this network or checkpoint")
         self.add_network("teacher", "learn this network's outputs")
         self.add_config_flags()
@@ -62,19 +62,19 @@ class FlagParser(argparse.ArgumentParser):
         self.add("override-config", "settings that win over the files", metavar="K=V,K=V", **many)
 
     def read(self, arguments: list[str], *, intermixed: bool = False) -> argparse.Namespace:
-        """With `intermixed`, flags may stand between paths. `--` ends the flags."""
+        """Parse the arguments. With `intermixed`, flags may stand between paths. `--` ends them."""
         end = arguments.index("--") if "--" in arguments else len(arguments)
-        single = [word[1:] if word.startswith("--") else word for word in arguments[:end]]
-        for word, typed in zip(single, arguments, strict=False):
+        single_dashed = [word[1:] if word.startswith("--") else word for word in arguments[:end]]
+        for word, typed in zip(single_dashed, arguments, strict=False):
             self._check_flag(word.partition("=")[0], typed.partition("=")[0])
         if not intermixed:
-            return self.parse_args(single + arguments[end:])
+            return self.parse_args(single_dashed + arguments[end:])
         # Older Pythons lose the `--` between their two passes. The other words are all paths.
         paths = [f"./{word}" if word.startswith("-") else word for word in arguments[end + 1 :]]
-        return self.parse_intermixed_args(single + paths)
+        return self.parse_intermixed_args(single_dashed + paths)
 
     def _check_flag(self, word: str, typed: str) -> None:
-        """Left alone, argparse would read an unknown `-human` as `-h` with the value `uman`."""
+        """Refuse an unknown flag, or argparse would read `-human` as `-h` with the value `uman`."""
         if not re.fullmatch(r"-[^\W\d]\S*", word):
             return
         known = list(self._option_string_actions)

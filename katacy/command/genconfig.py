@@ -1,23 +1,23 @@
-"""Asks a few questions, measures the machine, and writes a short config."""
+"""`katacy genconfig`: asks a few questions, measures the machine, and writes a short config."""
 
 import argparse
 import json
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from katacy.command.devices import print_devices
 from katacy.command.flags import FlagParser, ranged
 from katacy.command.questions import ask, optional, yes_or_no
 from katacy.core.errors import KatacyError
 from katacy.core.files import write_whole
 from katacy.core.settings import SCHEMA, Settings
-from katacy.core.settings.schema import Mode, format_value
+from katacy.core.settings.schema import Mode
 from katacy.engine.configuration import chosen_network, read_settings
-from katacy.engine.diagnostics.trials import Searches, choose_setup
+from katacy.engine.diagnostics.config_file import config_text
+from katacy.engine.diagnostics.devices import DeviceSurvey, survey_devices
+from katacy.engine.diagnostics.trials import TimedSearches, choose_setup
 from katacy.game.rules import NAMED_RULES, checked_rules, parse_rules
-from katacy.kernels.device import Device
 from katacy.neuralnet.backends.gpu.devices import choose_devices
 from katacy.neuralnet.format.reader import read_network
 
@@ -39,27 +39,25 @@ def run(arguments: list[str]) -> None:
             raise KatacyError(f"{question}: it {fault}") from None
 
     values = {
-        "rules": answer(flags.rules, "Rules, such as chinese or japanese", "chinese", _rules),
+        "rules": answer(flags.rules, "Rules, such as chinese or japanese", "chinese", _read_rules),
         "maxVisits": answer(flags.visits, "Most visits a move, or none", "500", _VISITS),
         "maxTime": answer(flags.move_time, "Most seconds a move, or none", "none", _SECONDS),
         "ponderingEnabled": answer(flags.ponder, "Think on the opponent's turn", "no", yes_or_no),
     }
     print()
-    backends, devices = _choose_devices(flags, print_devices())
+    survey = survey_devices()
+    print(survey.description)
+    backends, devices = _ask_for_devices(flags, survey)
     print(f"\nMeasuring for about {flags.time:g} seconds")
-    choice = choose_setup(Searches(model, Settings(devices)), backends, flags.time)
-    trial = choice.trial
-    own_devices = {k: v for k, v in devices.items() if k.startswith(str(trial.changes["backend"]))}
-    heading = f"With {json.dumps(name)} this machine made {trial.tally.visits_per_s:.0f} visits/s."
+    choice = choose_setup(TimedSearches(model, Settings(devices)), backends, flags.time)
     if choice.too_busy:
-        heading = "The machine was too busy to measure, so the settings for speed are the defaults."
         print(
             f"\nThe machine is too busy to measure: {choice.too_busy}."
             " The config keeps the defaults: run genconfig again when the machine is idle."
         )
-    if not existed:
+    if not existed:  # Someone may have made the file while we measured.
         _check_output(flags)
-    write_whole(flags.output, config_text(heading, values | dict(trial.changes) | own_devices))
+    write_whole(flags.output, config_text(values, choice, devices, name))
     print(f"\nWrote {flags.output}. `katacy tune` may add some speed.")
 
 
@@ -92,17 +90,17 @@ def _check_output(flags: argparse.Namespace) -> None:
         raise KatacyError(f"{path} exists: choose another -output, or add -overwrite")
 
 
-def _rules(text: str) -> str:
+def _read_rules(text: str) -> str:
     rules = checked_rules(parse_rules(text))
     return rules.name().lower() if rules.name() in NAMED_RULES else json.dumps(rules.to_json())
 
 
-def _choose_devices(
-    flags: argparse.Namespace, found: Mapping[str, Sequence[Device]]
+def _ask_for_devices(
+    flags: argparse.Namespace, survey: DeviceSurvey
 ) -> tuple[list[str], dict[str, str]]:
     """The backends to measure, and the settings that pick their devices."""
-    backends = [name for name, devices in found.items() if any(one.is_gpu for one in devices)]
-    backends = [*backends, "cpu"] if flags.backend in (None, "auto") else [flags.backend]
+    found = survey.devices
+    backends = [*survey.gpu_backends, "cpu"] if flags.backend in (None, "auto") else [flags.backend]
     if flags.devices and backends == ["cpu"]:
         raise KatacyError("-devices picks GPUs, but only the CPU is to be measured: leave it out")
     settings = {}
@@ -116,13 +114,3 @@ def _choose_devices(
         )
         settings[f"{name}DeviceToUse"] = " ".join(str(device.index) for device in chosen)
     return backends, settings
-
-
-def config_text(heading: str, values: Mapping[str, object]) -> str:
-    """Each setting under its line of help. One that is None is left as a comment."""
-    lines = [f"# Written by `katacy genconfig`. {heading}"]
-    for name, value in values.items():
-        row = SCHEMA[name]
-        line = f"# {name} =" if value is None else f"{name} = {format_value(row.parse(value))}"
-        lines += ["", f"# {row.help}", line]
-    return "\n".join(lines) + "\n"

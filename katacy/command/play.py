@@ -1,8 +1,6 @@
-"""Sets the game up from the flags, and saves it however the sitting ends."""
+"""`katacy play`: a game in the terminal, which is saved however the user leaves it."""
 
-import argparse
 import io
-import logging
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -10,38 +8,36 @@ from pathlib import Path
 from katacy.command.ending import interrupt_on_sigterm
 from katacy.command.flags import FlagParser, ranged
 from katacy.core.errors import KatacyError
-from katacy.core.files import printable
-from katacy.core.settings import Settings
-from katacy.core.settings.notices import notice
 from katacy.core.settings.schema import Mode
-from katacy.dataio.records import Record, read_record
-from katacy.engine.configuration import chosen_network, notify, read_settings, rules_of
+from katacy.dataio.records import read_record
+from katacy.engine.configuration import chosen_network, read_settings
 from katacy.engine.loading import load_engine
 from katacy.engine.record_rules import RulesChooser
-from katacy.engine.startup import new_game
-from katacy.game.game import Game
-from katacy.game.handicap import handicap_start
-from katacy.game.rules import MAX_KOMI, checked_rules, parse_rules
+from katacy.game.rules import MAX_KOMI
 from katacy.game.vertex import MAX_SIDE, MIN_SIDE, Color, parse_color
 from katacy.play.bot import Bot
 from katacy.protocols.terminal.session import TerminalSession
-from katacy.search.limits import is_limited
-
-_SECONDS = 1.0
-_log = logging.getLogger(__name__)
+from katacy.protocols.terminal.start import fresh_game, resumed_game, with_move_limits
 
 
 def run(arguments: list[str]) -> None:
     flags = _parser().read(arguments)
     settings = read_settings(Mode.PLAY, flags.config, flags.override_config)
-    if flags.komi is None:
-        flags.komi = settings["ignoreGTPAndForceKomi"]
-    if flags.visits or flags.time or not is_limited(settings):
-        seconds = flags.time or (None if flags.visits else _SECONDS)
-        settings = settings.updated({"maxVisits": flags.visits, "maxTime": seconds})
-    record = _record(flags) if flags.load else None
-    game = _loaded_game(flags, settings, record) if record else _new_game(flags, settings)
-    user = parse_color(flags.color) if flags.color else game.player if flags.load else Color.BLACK
+    settings = with_move_limits(settings, flags.visits, flags.time)
+    komi = settings["ignoreGTPAndForceKomi"] if flags.komi is None else flags.komi
+    if flags.load:
+        if flags.boardsize or flags.handicap:
+            raise KatacyError("-load takes the record's board: leave out -boardsize and -handicap")
+        record = read_record(flags.load)
+        chooser = RulesChooser(settings, flags.rules, komi, flags.override_config)
+        game = resumed_game(settings, record, chooser)
+        user = game.player
+    else:
+        record = None
+        game = fresh_game(settings, flags.boardsize, flags.handicap, flags.rules, komi)
+        user = Color.BLACK
+    if flags.color:
+        user = parse_color(flags.color)
     quiet = settings.with_defaults({"startupPrintMessageToStderr": False})
     model = chosen_network(flags.model, settings)
     engine = load_engine(model, quiet, human_model=flags.human_model)
@@ -73,30 +69,3 @@ def _parser() -> FlagParser:
     parser.add_engine_flags()
     parser.add_human_flag()
     return parser
-
-
-def _record(flags: argparse.Namespace) -> Record:
-    if flags.boardsize or flags.handicap:
-        raise KatacyError("-load takes the record's board: leave out -boardsize and -handicap")
-    return read_record(flags.load)
-
-
-def _loaded_game(flags: argparse.Namespace, settings: Settings, record: Record) -> Game:
-    chooser = RulesChooser(settings, flags.rules, flags.komi, flags.override_config)
-    rules, notices = chooser.choose(record)
-    for text in notices:
-        _log.warning("%s: %s", printable(record.name), printable(text))
-    side = settings["defaultBoardSize"]
-    if settings.is_given("defaultBoardSize") and (record.width, record.height) != (side, side):
-        notify([notice(["defaultBoardSize"], "-load takes the record's board")])
-    game = record.game(rules=rules, prevent_cleanup=settings["preventCleanupPhase"])
-    if game.prevent_cleanup and not settings["preventCleanupPhase"]:
-        notify([notice(["preventCleanupPhase"], "the record's game has no cleanup phase")])
-    return game
-
-
-def _new_game(flags: argparse.Namespace, settings: Settings) -> Game:
-    rules = checked_rules(parse_rules(flags.rules)) if flags.rules else rules_of(settings)
-    side = flags.boardsize or settings["defaultBoardSize"]
-    stones, first, rules = handicap_start(flags.handicap, side, side, rules, flags.komi)
-    return new_game((side, side), rules, settings, None, stones=stones, first_player=first)

@@ -35,4 +35,5 @@ def yes_or_no(text: str) -> bool:
 
 
 def optional(read: Callable[[str], Answer]) -> Callable[[str], Answer | None]:
+    """A reader like `read`, which also takes the word `none`."""
     return lambda text: None if text.lower() == "none" else read(text)

@@ -9,7 +9,7 @@ class Subcommand(NamedTuple):
     """Its arguments in a typical use."""
 
 
-_GATES = "-test-models-dir new -accepted-models-dir good -rejected-models-dir bad"
+_GATEKEEPER_FOLDERS = "-test-models-dir new -accepted-models-dir good -rejected-models-dir bad"
 
 SUBCOMMANDS = {
     "review": Subcommand("find a game's mistakes, and write a page about it", "game.sgf -time 60"),
@@ -39,7 +39,7 @@ SUBCOMMANDS = {
         "write a checkpoint as a network file", "-model student -output student.bin.gz"
     ),
     "gatekeeper": Subcommand(
-        "accept or reject new networks by a match", f"{_GATES} -sgf-output-dir tests"
+        "accept or reject new networks by a match", f"{_GATEKEEPER_FOLDERS} -sgf-output-dir tests"
     ),
     "testgpuerror": Subcommand("compare the chosen backend and precision with fp32", "-quick"),
     "runtests": Subcommand("check this installation, on every usable backend"),

@@ -1,48 +1,19 @@
-"""Tunes the kernels for one network, and stores the result where the engine finds it."""
+"""`katacy tune`: finds the fastest kernels for a network on this machine."""
 
 import argparse
-import math
 import time
-from collections import Counter
-from collections.abc import Callable
-from contextlib import closing, suppress
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
 
 from katacy.command.flags import FlagParser, ranged
-from katacy.core.comparison import UNSTEADY
 from katacy.core.errors import KatacyError
-from katacy.core.progress import show_progress
 from katacy.core.settings.schema import Mode
 from katacy.engine.configuration import chosen_network, read_settings
 from katacy.game.vertex import MAX_SIDE, MIN_SIDE
 from katacy.neuralnet.backends.options import BackendOptions
-from katacy.neuralnet.tuning.bench_process import BenchProcess, Failed, OutOfTime
-from katacy.neuralnet.tuning.benches import Subject, Unfit, open_benches
-from katacy.neuralnet.tuning.climbing import Climb, next_trial, record
-from katacy.neuralnet.tuning.confirming import Confirmer
-from katacy.neuralnet.tuning.tuning_file import TuningFile
+from katacy.neuralnet.tuning.bench_process import OutOfTime
+from katacy.neuralnet.tuning.tuner import tune_network
 
 _START_UP_S = 1.0
-"""Of `-time`, for Python's own start and end."""
-_CONFIRM_EVERY_S = 15.0
-_PROBES_S = 1.0
-"""For the checks around a confirmation that the machine is quiet."""
-_RACES_PER_CONFIRMATION = 2.5
-"""Generously, how much longer a shape's confirmation takes than one of its races."""
-
-Ask = Callable[..., Any]
-"""Calls a method of one bench, as `BenchProcess.ask` does."""
-
-
-@dataclass
-class Races:
-    """Counts of the candidates tried."""
-
-    total: int = 0
-    unsteady: int = 0
-    faults: Counter[str] = field(default_factory=Counter)
+"""The part of `-time` that is left for Python to start and end."""
 
 
 def run(arguments: list[str]) -> None:
@@ -56,102 +27,9 @@ def run(arguments: list[str]) -> None:
     settings = read_settings(Mode.TUNE, flags.config, flags.override_config)
     side = flags.boardsize or settings["defaultBoardSize"]
     model = chosen_network(flags.model, settings)
-    opener = partial(open_benches, model, BackendOptions.of(settings), side)
-    with closing(BenchProcess(opener, end_s)) as bench_process:
-        try:
-            count = bench_process.start()
-            for bench in range(count):
-                now_s = time.monotonic()
-                tune(bench_process, bench, now_s + (end_s - now_s) / (count - bench))
-        except OutOfTime:
-            raise KatacyError(
-                f"loading and compiling took all of {flags.time:g} seconds: give a longer -time"
-            ) from None
-        finally:
-            show_progress()
-
-
-def tune(bench_process: BenchProcess, bench: int, end_s: float) -> None:
-    """Gains are confirmed and stored as it goes, so an interruption loses only the latest."""
-    ask = partial(bench_process.ask, bench)
-    file, subjects = ask("describe")
-    show_progress()
-    print(f"Tuning {len(subjects)} shapes for {file.backend} on {file.device}")
-    climbs = _starting_points(ask, file, subjects)
-    confirmer, races = Confirmer(file, partial(ask, "against_default")), Races()
-    with suppress(OutOfTime):
-        confirmer.confirm(climbs)  # An earlier tuning must prove itself too.
-        if confirmer.too_busy:
-            show_progress()
-            print(f"The machine is busy: {confirmer.too_busy}. No gain is saved while it is")
-        while _climb_a_while(ask, climbs, races, end_s):
-            confirmer.confirm(climbs)
-    show_progress()
-    _report(file, climbs, races, confirmer.too_busy)
-
-
-def _starting_points(ask: Ask, file: TuningFile, subjects: list[Subject]) -> list[Climb]:
-    """Each shape starts from its stored tiles, if they work. A stale file is replaced."""
-    stored, climbs = file.read({one.key: one.choices for one in subjects}), []
-    for one in subjects:
-        default_s = one.uses * ask("seconds", one.key, one.default)
-        climbs.append(Climb(one, default_s, best=one.default, confirmed=one.default))
-        if stored.get(one.key, one.default) != one.default:
-            with suppress(Failed, Unfit):
-                ask("seconds", one.key, stored[one.key])
-                climbs[-1].best = stored[one.key]
-    file.update({climb.subject.key: climb.best for climb in climbs})
-    return climbs
-
-
-def _climb_a_while(ask: Ask, climbs: list[Climb], races: Races, end_s: float) -> bool:
-    """Race candidates until a confirmation is due, and return whether any was raced."""
-    before, due_s = races.total, time.monotonic() + _CONFIRM_EVERY_S
-    while (now_s := time.monotonic()) < min(due_s, end_s - _confirmation_s(climbs)):
-        if not (trial := next_trial(climbs)):
-            break
-        climb, tiles = trial
-        show_progress(
-            f"{races.total} tried, {_speedup(climbs):.2f}x confirmed, {end_s - now_s:.0f} s left"
-        )
-        try:
-            race = ask("race", climb.subject.key, climb.best, tiles)
-            ratio = race.ratio
-            races.unsteady += not race.is_steady
-        except Unfit:
-            continue
-        except Failed as fault:
-            ratio = math.inf
-            races.faults[str(fault)] += 1
-        races.total += 1
-        if record(climbs, climb, tiles, ratio):
-            climb.race_s = time.monotonic() - now_s
-    return races.total > before
-
-
-def _confirmation_s(climbs: list[Climb]) -> float:
-    races_s = sum(climb.race_s for climb in climbs if climb.is_unconfirmed)
-    return _PROBES_S + _RACES_PER_CONFIRMATION * races_s
-
-
-def _report(file: TuningFile, climbs: list[Climb], races: Races, too_busy: str | None) -> None:
-    for cause, count in races.faults.items():
-        print(f"Passed over {count}: {cause}")
-    after = f"After {races.total} candidates"
-    if (speedup := _speedup(climbs)) > 1:
-        print(f"{after} the kernels are {speedup:.2f} times as fast as the defaults")
-        print(f"Saved in {file.path}")
-    else:
-        print(f"{after} no gain over the defaults is confirmed, so none is saved")
-        if races.unsteady > races.total / 2:
-            too_busy = too_busy or UNSTEADY
-    if too_busy:
-        print(f"The machine is too busy to measure: {too_busy}. Tune again when it is idle")
-    elif not races.total or any(climb.is_unconfirmed for climb in climbs):
-        print("The time ran out with candidates still unchecked: give a longer -time")
-
-
-def _speedup(climbs: list[Climb]) -> float:
-    """Over the defaults, counting confirmed gains alone."""
-    tuned_s = sum(one.default_s * one.confirmed_ratio for one in climbs)
-    return sum(one.default_s for one in climbs) / tuned_s
+    try:
+        tune_network(model, BackendOptions.of(settings), side, end_s)
+    except OutOfTime:
+        raise KatacyError(
+            f"loading and compiling took all of {flags.time:g} seconds: give a longer -time"
+        ) from None

@@ -1,12 +1,7 @@
-"""`katacy version`, and the identity that KataGo's clients look for."""
+"""`katacy version`: prints our version, and the version of KataGo that we are compatible with."""
 
-from katacy import __version__
 from katacy.command.flags import FlagParser
-
-KATAGO_VERSION = "1.17.2"
-BANNER = f"katacy {__version__}, compatible with KataGo v{KATAGO_VERSION}"
-GTP_NAME = "KataGo-compatible katacy"
-GTP_VERSION = f"{KATAGO_VERSION}+katacy-{__version__}"
+from katacy.protocols.identity import BANNER
 
 
 def run(arguments: list[str]) -> None:

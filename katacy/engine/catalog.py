@@ -25,11 +25,11 @@ class Listing:
     short: str
     name: str
     site: str
-    """The address of its folder. Empty, for the one that STRONGEST_API names."""
+    """The address of its folder. It is empty for the network that STRONGEST_API names."""
     summary: str = ""
     sha256: str | None = None
     suffix: str = _SUFFIX
-    """On the site. Some older networks are text."""
+    """The end of the file's name on the site, where some older networks are in the text format."""
 
     @property
     def url(self) -> str:
@@ -72,6 +72,7 @@ LISTINGS = (
         "human", "b18c384nbt-humanv0", f"{_RELEASES}/v1.15.0", "imitates people, as -human-model"
     ),
 )
+# The downloaded networks that make the best default, the best first.
 _FOR_CPU = ("b10", "b18", "b10c512", "strongest", "b11c768")
 _FOR_GPU = ("b11c768", "strongest", "b10c512", "b10", "b18")
 
@@ -81,7 +82,7 @@ def networks_folder() -> Path:
 
 
 def find_listing(name: str) -> Listing | None:
-    """By its short or full name. Any network of the kata1 run has one."""
+    """The listing with this short or full name. Any name from the kata1 run gets a listing."""
     suffix = ".txt.gz" if name.endswith(".txt.gz") else _SUFFIX
     name = name.removesuffix(suffix)
     if listed := [one for one in LISTINGS if name.lower() in (one.short, one.name)]:

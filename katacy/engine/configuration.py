@@ -49,6 +49,7 @@ def read_settings(
 
 
 def notify(notices: Iterable[str]) -> None:
+    """Log each notice as a warning, which the user sees on stderr."""
     for notice in notices:
         _log.warning("%s", notice)
 
@@ -59,7 +60,10 @@ def notify_of_absent(settings: Settings, flags: Mapping[Need, object]) -> None:
 
 
 def _with_rule_lists(settings: Settings) -> Settings:
-    """Fix self-play's lists to `rules` and its parts. Of a rule and its list, the later wins."""
+    """Make a chosen rule, such as `koRule`, the only entry in self-play's list, such as `koRules`.
+
+    `rules` does so for all of them. If both a rule and its list are given, the later wins.
+    """
     lists: dict[str, object] = {}
     for name, value in settings.given.items():
         if name == "rules":
@@ -84,7 +88,7 @@ def changed(settings: Settings, changes: Mapping[str, object]) -> Settings:
 
 
 def change_notices(mode: Mode, settings: Settings, keys: Iterable[str]) -> list[str]:
-    """On those of the settings just changed that do nothing in this mode."""
+    """Warnings about those of the changed settings in `keys` that do nothing in this mode."""
     return idle_notices(mode, only(settings, keys))
 
 
@@ -95,6 +99,7 @@ def only(settings: Settings, keys: Iterable[str]) -> Settings:
 
 
 def announce(settings: Settings, message: str) -> None:
+    """Log a line about the start-up. It reaches stderr if `startupPrintMessageToStderr` is set."""
     level = logging.WARNING if settings["startupPrintMessageToStderr"] else logging.INFO
     _log.log(level, "%s", message)
 
@@ -123,6 +128,7 @@ def rules_over(settings: Settings, usual: Rules) -> Rules:
 
 
 def rules_of(settings: Settings) -> Rules:
+    """The rules that `rules` names, changed by the single-rule settings. Raises KatacyError."""
     parts = {
         rule: settings[name] for name, rule in _RULE_OF_SETTING.items() if settings.is_given(name)
     }

@@ -21,10 +21,13 @@ from katacy.neuralnet.backend import Backend
 from katacy.neuralnet.backends.cpu.backend import CpuBackend
 from katacy.neuralnet.backends.load import load_backend
 from katacy.neuralnet.backends.options import BackendOptions
+from katacy.neuralnet.evaluation import Evaluation
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.info import NetworkInfo
 from katacy.neuralnet.needs import absent_needs, network_notices
+from katacy.neuralnet.request import raw_request
 from katacy.search.pool import SearchPool
+from katacy.search.steps import wait_for
 
 
 def load_engine(
@@ -112,6 +115,35 @@ class LoadedEngine:
     def as_configured(self, game: Game, settings: Settings | None = None) -> Game:
         """A copy of `game`, replayed as `new_game` keeps one. A search needs no such copy."""
         return as_configured(game, self.settings if settings is None else settings, self.network)
+
+    def evaluate(
+        self,
+        games: Sequence[Game],
+        settings: Settings,
+        *,
+        symmetries: Sequence[int] | None = None,
+        optimism: float | None = None,
+        as_leaves: bool = False,
+        human: bool = False,
+    ) -> list[Evaluation]:
+        """Run a bare network on games of one size, in the pool, and wait. Raises KatacyError.
+
+        `human` picks the human-style network. The other options are those of `raw_request`.
+        """
+        evaluator = self.evaluator.human if human else self.evaluator
+        if evaluator is None:
+            raise KatacyError("there is no human-style network: start with -human-model")
+        request = raw_request(
+            evaluator,
+            games,
+            settings,
+            symmetries=symmetries,
+            optimism=optimism,
+            as_leaves=as_leaves,
+        )
+        evaluations = self.pool.evaluate(request)
+        wait_for(evaluations)
+        return evaluations.result()
 
     def limit_cores(self, cores: int) -> None:
         """Keep a CPU backend to this many cores, 0 meaning all. No search may be running."""

@@ -11,7 +11,6 @@ from katacy.game.game import Game
 from katacy.game.rules import Rules
 from katacy.game.vertex import Color, Move
 from katacy.neuralnet.backend import Backend
-from katacy.neuralnet.backends.cpu.backend import CpuBackend
 from katacy.neuralnet.backends.load import load_backend
 from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.info import NetworkInfo, area_flags_for
@@ -59,13 +58,3 @@ def cores_for(settings: Settings, searches: int = 1) -> int:
 def open_backend(path: Path, settings: Settings, cores: int = 0) -> Backend:
     """Load a network for this many cores, or all. It may take seconds. Raises KatacyError."""
     return load_backend(path, BackendOptions.of(settings, cores), partial(announce, settings))
-
-
-def limit_cores(backend: Backend, settings: Settings) -> None:
-    """Keep the network's arithmetic to `numSearchThreads` cores, while no search runs."""
-    if isinstance(backend, CpuBackend):
-        backend.threads = cores_for(settings)
-
-
-def describe_backend(backend: Backend) -> str:
-    return f"Model name: {backend.info.name}, running on {backend.description}"

@@ -24,13 +24,13 @@ _MAX_REPLY_BYTES = 2**20
 _CHUNK_BYTES = 2**16
 _TIMEOUT_S = 30
 _TRIES = 5
-"""In a row, of those that get no further than any before."""
+"""A transfer gives up after this many attempts in a row that bring no new bytes."""
 _LONGEST_WAIT_S = 60
-_PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
+_TRANSIENT_STATUSES = (408, 429, 500, 502, 503, 504)
 
 
-class _Setback(Exception):
-    """A fault that may pass, after `wait_s` if the server has said so."""
+class _TransientError(Exception):
+    """A failure that is worth a retry. `wait_s` is the server's Retry-After, if it gave one."""
 
     def __init__(self, cause: object, wait_s: float = 0) -> None:
         super().__init__(cause)
@@ -38,6 +38,8 @@ class _Setback(Exception):
 
 
 class _SafeRedirects(urllib.request.HTTPRedirectHandler):
+    """Refuses a redirect from HTTPS to anything less."""
+
     def redirect_request(self, req: urllib.request.Request, *rest: Any, **named: Any) -> Any:
         following = super().redirect_request(req, *rest, **named)
         if following and following.type not in ("https", req.type):
@@ -52,40 +54,44 @@ def fetch_reply(url: str) -> bytes:
         with _open(url, 0) as response:
             return _read(response, _MAX_REPLY_BYTES)
 
-    return _persist(url, attempt, lambda: 0)
+    return _with_retries(url, attempt, lambda: 0)
 
 
 def fetch_to(url: str, draft: Path) -> None:
-    """Complete `draft`. Raises KatacyError, or OSError for a fault of the disk."""
+    """Fetch whatever `draft` still lacks. Raises KatacyError, or OSError for a disk's fault."""
     draft.touch()
     try:
-        _persist(url, partial(_continue, url, draft), lambda: draft.stat().st_size)
+        _with_retries(url, partial(_fetch_rest, url, draft), lambda: draft.stat().st_size)
     finally:
         show_progress()
 
 
-def _persist(url: str, attempt: Callable[[], Result], reach: Callable[[], int]) -> Result:
-    failures, furthest = 0, reach()
+def _with_retries(
+    url: str, attempt: Callable[[], Result], bytes_so_far: Callable[[], int]
+) -> Result:
+    """Call `attempt` until it succeeds, waiting twice as long after each failure."""
+    failures, furthest = 0, bytes_so_far()
     while True:
         try:
             return attempt()
-        except _Setback as setback:
-            failures = 1 if reach() > furthest else failures + 1
-            furthest = max(furthest, reach())
-            if failures == _TRIES or setback.wait_s > _LONGEST_WAIT_S:
+        except _TransientError as error:
+            failures = 1 if bytes_so_far() > furthest else failures + 1
+            furthest = max(furthest, bytes_so_far())
+            if failures == _TRIES or error.wait_s > _LONGEST_WAIT_S:
                 raise KatacyError(
-                    f"cannot download {url}: {setback}; check the connection and the proxy, or"
+                    f"cannot download {url}: {error}; check the connection and the proxy, or"
                     " wait a while. The same command resumes"
                 ) from None
-            wait_s = setback.wait_s or 2 ** (failures - 1)
+            wait_s = error.wait_s or 2 ** (failures - 1)
             show_progress()
-            print(f"Trying again in {wait_s:g} s: {setback}")
+            print(f"Trying again in {wait_s:g} s: {error}")
             time.sleep(wait_s)
 
 
 def _open(url: str, start: int) -> HTTPResponse:
     headers = {"User-Agent": f"katacy/{__version__}"}
-    headers |= {"Range": f"bytes={start}-"} if start else {}
+    if start:
+        headers["Range"] = f"bytes={start}-"
     try:
         request = urllib.request.Request(url, headers=headers)
         opener = urllib.request.build_opener(_SafeRedirects)
@@ -96,8 +102,8 @@ def _open(url: str, start: int) -> HTTPResponse:
         if start and refusal.code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
             return _open(url, 0)
         cause = f"the server answered {refusal.code}"
-        if refusal.code in _PASSING_STATUSES:
-            raise _Setback(cause, _number(refusal.headers.get("Retry-After")) or 0) from None
+        if refusal.code in _TRANSIENT_STATUSES:
+            raise _TransientError(cause, _number(refusal.headers.get("Retry-After")) or 0) from None
         raise KatacyError(f"cannot download {url}: {cause}; check the name and the proxy") from None
     except URLError as fault:
         if isinstance(fault.reason, ssl.SSLCertVerificationError):
@@ -105,9 +111,9 @@ def _open(url: str, start: int) -> HTTPResponse:
                 f"cannot download {url}: its certificate is not trusted; install the system's"
                 " certificates, or set SSL_CERT_FILE to your proxy's"
             ) from None
-        raise _Setback(fault.reason) from None
+        raise _TransientError(fault.reason) from None
     except (OSError, HTTPException) as fault:
-        raise _Setback(f"the connection failed ({type(fault).__name__})") from None
+        raise _TransientError(f"the connection failed ({type(fault).__name__})") from None
     except KatacyError:
         raise
     except ValueError:
@@ -118,10 +124,10 @@ def _read(response: HTTPResponse, count: int) -> bytes:
     try:
         return response.read(count)
     except (OSError, HTTPException):
-        raise _Setback("the connection was cut") from None
+        raise _TransientError("the connection was cut") from None
 
 
-def _continue(url: str, draft: Path) -> None:
+def _fetch_rest(url: str, draft: Path) -> None:
     have = draft.stat().st_size
     with _open(url, have) as response, draft.open("ab") as file:
         total = _number(response.headers.get("Content-Length"))
@@ -129,7 +135,7 @@ def _continue(url: str, draft: Path) -> None:
             span = re.fullmatch(r"bytes (\d+)-\d+/(.+)", response.headers.get("Content-Range", ""))
             if not span or _number(span[1]) != have:
                 file.truncate(0)
-                raise _Setback("the server sent the wrong part")
+                raise _TransientError("the server sent the wrong part")
             total = _number(span[2])
         else:
             have = file.truncate(0)
@@ -145,7 +151,7 @@ def _continue(url: str, draft: Path) -> None:
         file.flush()
         os.fsync(file.fileno())
     if have < (total or 0):
-        raise _Setback("the connection was cut")
+        raise _TransientError("the connection was cut")
 
 
 def _number(text: str | None) -> int | None:

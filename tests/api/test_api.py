@@ -1,3 +1,4 @@
+import gc
 import pickle
 import random
 import signal
@@ -18,6 +19,7 @@ from running import Gtp
 import katacy
 from katacy import Engine, KatacyError, Position
 from katacy.engine.catalog import STARTER
+from katacy.neuralnet.request import raw_request
 
 BLACK_LEADS = Position(9, black="C3 G3 C7 G7 E5", komi=0.5)
 
@@ -192,8 +194,9 @@ def test_a_history_takes_memory_in_proportion_to_its_length():
     assert size_of_history(4000) < 4 * size_of_history(1000)
 
 
-def test_leaving_an_analysis_stops_its_searches(engine):
+def test_leaving_an_analysis_stops_its_searches():
     before = set(threading.enumerate())
+    engine = Engine(STARTER, backend="cpu")
 
     def positions():
         yield from [BLACK_LEADS] * 2
@@ -203,9 +206,45 @@ def test_leaving_an_analysis_stops_its_searches(engine):
         list(engine.analyze(positions(), visits=10**9))
     with pytest.raises(KeyError):
         list(engine.analyze(positions(), seconds=0.01))
-    for thread in set(threading.enumerate()) - before:
+    engine.close()
+    gc.collect()  # The tracebacks above refer to the searches.
+    assert all_end(set(threading.enumerate()) - before)  # A pool with work would keep its threads.
+
+
+def all_end(threads):
+    for thread in threads:
         thread.join(60)
-        assert not thread.is_alive()
+    return not any(thread.is_alive() for thread in threads)
+
+
+def test_an_engines_threads_do_not_depend_on_its_work_and_end_when_it_is_closed():
+    before = set(threading.enumerate())
+    with Engine(STARTER, backend="cpu") as engine:
+        engine.search(BLACK_LEADS, visits=2)
+        threads = set(threading.enumerate()) - before
+        assert threads
+        for _ in engine.analyze([BLACK_LEADS] * 100, visits=2):
+            assert set(threading.enumerate()) - before == threads
+        engine.evaluate([BLACK_LEADS] * 100)
+        assert set(threading.enumerate()) - before == threads
+    assert all_end(threads)
+
+
+def test_a_long_evaluation_keeps_its_order_and_ctrl_c_ends_it(engine, monkeypatch):
+    distinct = [Position(5, komi=komi) for komi in range(7)]
+    leads = engine.evaluate(distinct * 100).black_lead.reshape(100, 7)
+    assert np.allclose(leads, engine.evaluate(distinct).black_lead, atol=0.01)
+    asked = []
+
+    def counted_request(evaluator, games, *rest, **options):
+        asked.extend(games)
+        return raw_request(evaluator, games, *rest, **options)
+
+    monkeypatch.setattr("katacy.api.engine.raw_request", counted_request)
+    monkeypatch.setattr("katacy.api.engine.wait_for", lambda _: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        engine.evaluate(distinct * 10**4)
+    assert 0 < len(asked) < 10**4
 
 
 def test_other_threads_run_and_ctrl_c_ends_a_search(engine):

@@ -4,11 +4,10 @@ import pytest
 from running import katacy
 
 from katacy.command import benchmark as main
-from katacy.command.benchmark import Tally, recommended, thread_counts
 from katacy.core.settings import Settings
 from katacy.engine.diagnostics.positions import MIDDLE_GAME, sample_positions
-from katacy.engine.startup import open_backend
-from katacy.neuralnet.evaluator import Evaluator
+from katacy.engine.diagnostics.speed import SearchSpeed, recommended, thread_counts
+from katacy.engine.loading import load_engine
 from katacy.neuralnet.stored_games import GAMES
 
 ROW = (
@@ -39,7 +38,7 @@ def test_it_says_if_the_machine_was_busy_before_or_after(model, monkeypatch, cap
 @pytest.mark.parametrize("side", [2, 7, 9, 13, 19])
 def test_positions_are_repeatable_and_from_the_middle_game(model, side):
     settings = Settings()
-    evaluator = Evaluator(open_backend(model, settings, 1), settings)
+    evaluator = load_engine(model, settings, cores=1).evaluator
     first, second = (sample_positions((side, side), 4, evaluator, settings) for _ in range(2))
     assert [game.moves for game in first] == [game.moves for game in second]
     low, high = (round(share * side * side) for share in MIDDLE_GAME)
@@ -54,7 +53,7 @@ def test_stored_games_cover_the_middle_game():
 
 def test_more_threads_are_recommended_only_if_clearly_faster():
     rows = [
-        Tally(threads, visits=visits, seconds=1)
+        SearchSpeed(threads, visits=visits, seconds=1)
         for threads, visits in [(1, 60), (2, 100), (4, 103)]
     ]
     assert recommended(rows).threads == 2

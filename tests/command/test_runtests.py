@@ -1,6 +1,7 @@
 import pytest
 from running import katacy
 
+from katacy.api import installation
 from katacy.command import runtests
 from katacy.kernels.cpu.binding import instruction_sets
 from katacy.neuralnet.backends.gpu.devices import usable_backends
@@ -15,9 +16,9 @@ def test_every_usable_backend_passes(monkeypatch):
 
 
 def test_a_wrong_output_fails(monkeypatch, capsys):
-    inputs, wanted = runtests._reference()
-    monkeypatch.setattr(runtests, "_reference", lambda: (inputs, [-one for one in wanted]))
-    monkeypatch.setattr(runtests, "usable_backends", list)
+    inputs, wanted = installation._reference()
+    monkeypatch.setattr(installation, "_reference", lambda: (inputs, [-one for one in wanted]))
+    monkeypatch.setattr(installation, "usable_backends", list)
     monkeypatch.setattr(runtests, "exit_now", lambda status: pytest.fail(f"status {status}"))
     with pytest.raises(pytest.fail.Exception, match="status 1"):
         runtests.run([])

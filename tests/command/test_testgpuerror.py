@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from running import katacy
 
-from katacy.command.testgpuerror import print_verdict
+from katacy.command.testgpuerror import print_errors
 from katacy.neuralnet.evaluation import Evaluation
 
 POLICY = np.array([[0.5, np.nan], [0.2, 0.2]], np.float32)
@@ -30,12 +30,12 @@ def test_int16_differs_from_fp32_within_the_limits(model):
     ],
 )
 def test_a_difference_past_its_limit_fails_in_its_own_row(capsys, change, row):
-    assert not print_verdict([(EXACT, replace(EXACT, **change))] * 10)
+    assert not print_errors([(EXACT, replace(EXACT, **change))] * 10)
     (line,) = (line for line in capsys.readouterr().out.splitlines() if "too large" in line)
     assert line.startswith(row)
 
 
 def test_one_position_in_many_may_pass_the_usual_limit_but_not_the_worst():
     pairs = [(EXACT, EXACT)] * 200
-    assert print_verdict([*pairs, (EXACT, replace(EXACT, white_lead=4.5))])
-    assert not print_verdict([*pairs, (EXACT, replace(EXACT, white_lead=5.5))])
+    assert print_errors([*pairs, (EXACT, replace(EXACT, white_lead=4.5))])
+    assert not print_errors([*pairs, (EXACT, replace(EXACT, white_lead=5.5))])

@@ -13,6 +13,7 @@ from katacy.command import download as main
 from katacy.core.errors import KatacyError
 from katacy.core.folders import held_lock
 from katacy.engine import catalog, transfer
+from katacy.engine.download import download
 
 
 @pytest.fixture
@@ -34,7 +35,7 @@ def stored():
 
 def succeeds(site, *script):
     site.script += script
-    main.download(site.listing)
+    download(site.listing)
     assert stored() == {site.listing.path.name: site.body}
     assert not list(catalog.networks_folder().glob(".*.part"))
     return [asked for _, asked in site.requests]
@@ -43,7 +44,7 @@ def succeeds(site, *script):
 def fails(site, words, *script):
     site.script += script
     with pytest.raises(KatacyError, match=words):
-        main.download(site.listing)
+        download(site.listing)
     assert not stored()
 
 

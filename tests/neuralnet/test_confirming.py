@@ -8,14 +8,15 @@ import pytest
 from fake_bench import CHOICES, FakeBench
 
 from katacy.command import genconfig
-from katacy.command.benchmark import Tally
-from katacy.command.tune import tune
 from katacy.core import contention
 from katacy.core.errors import KatacyError
 from katacy.core.settings.config import load_settings
 from katacy.engine.diagnostics import trials
+from katacy.engine.diagnostics.devices import DeviceSurvey
+from katacy.engine.diagnostics.speed import SearchSpeed
 from katacy.neuralnet.tuning.bench_process import OutOfTime
 from katacy.neuralnet.tuning.benches import Built
+from katacy.neuralnet.tuning.tuner import tune
 
 DEFAULT, OTHER = {"down": 1, "across": 1}, {"down": 2, "across": 1}
 TOO_BUSY = "too busy to measure"
@@ -114,9 +115,11 @@ class FakeSearches:
     def __init__(self, first, later):
         self._first, self._later = first, later
 
-    def tallies(self, setup, counts, seconds):
+    def speeds(self, setup, counts, seconds):
         rates = (self._rate(self._first, {**setup, "numSearchThreads": n}) for n in counts)
-        return [Tally(n, visits=rate, seconds=1) for n, rate in zip(counts, rates, strict=True)]
+        return [
+            SearchSpeed(n, visits=rate, seconds=1) for n, rate in zip(counts, rates, strict=True)
+        ]
 
     def timer(self, changes, visits):
         rate = self._rate(self._later, changes)
@@ -167,8 +170,8 @@ def test_genconfig_on_a_busy_machine_writes_the_defaults_and_claims_no_speed(
 ):
     rates = {("cpu", None, 1): 100}
     monkeypatch.setattr(trials, "usable_cores", lambda: 2)
-    monkeypatch.setattr(genconfig, "Searches", lambda *_: FakeSearches(rates, rates))
-    monkeypatch.setattr(genconfig, "print_devices", dict)
+    monkeypatch.setattr(genconfig, "TimedSearches", lambda *_: FakeSearches(rates, rates))
+    monkeypatch.setattr(genconfig, "survey_devices", lambda: DeviceSurvey({}, ""))
     busy_after(quiet_checks)
     genconfig.run(["-model", str(model), "-output", str(path := tmp_path / "my.cfg"), "-yes"])
     assert TOO_BUSY in capsys.readouterr().out and "visits/s" not in path.read_text()
@@ -176,5 +179,5 @@ def test_genconfig_on_a_busy_machine_writes_the_defaults_and_claims_no_speed(
 
 
 def test_real_searches_give_a_timer(model):
-    searches = trials.Searches(model, load_settings([])[0])
+    searches = trials.TimedSearches(model, load_settings([])[0])
     assert searches.timer({"backend": "cpu", "numSearchThreads": 1}, 8)() > 0

@@ -8,12 +8,12 @@ from fake_bench import CHOICES, FakeBench, open_fake
 from gpu_cases import PLACES
 from running import fatal_line, katacy
 
-from katacy.command.tune import tune
 from katacy.core import contention
 from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.tuning import bench_process as bench_process
 from katacy.neuralnet.tuning.bench_process import BenchProcess, OutOfTime
 from katacy.neuralnet.tuning.benches import open_benches
+from katacy.neuralnet.tuning.tuner import tune
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Priorities, termination, slow readers and the ends of the analysis engine."""
 
+import gc
 import json
 import random
 import sys
@@ -12,6 +13,7 @@ import pytest
 from running import Analyst, katacy, query
 from searching import SEEDED, seeded, synthetic_evaluator
 
+from katacy.engine.catalog import STARTER
 from katacy.engine.loading import LoadedEngine
 from katacy.game.game import Game
 from katacy.game.vertex import format_vertex
@@ -20,6 +22,8 @@ from katacy.protocols.analysis.fields import Fields
 from katacy.protocols.analysis.query import Query, read_query
 from katacy.protocols.analysis.replay import Replay
 from katacy.protocols.analysis.scheduler import Scheduler
+from katacy.protocols.analysis.server import serve_analysis
+from katacy.search.search import Search
 
 ENDLESS = {"maxVisits": 10**9}
 STOP_ALL = {"id": "stop", "action": "terminate_all"}
@@ -112,12 +116,12 @@ def test_the_queue_can_be_dropped_at_the_end_of_input_or_by_a_signal(engine, mod
 class Bench:
     """A scheduler in this process, with a list for its output."""
 
-    def __init__(self, **options):
+    def __init__(self, settings=SEEDED, **options):
         self.replies = []
         self.output = SimpleNamespace(
             send=self.replies.append, wants_reports=True, wants_results=True
         )
-        self.engine = LoadedEngine([synthetic_evaluator(**options).backend], SEEDED, [])
+        self.engine = LoadedEngine([synthetic_evaluator(**options).backend], settings, [])
         self.scheduler = Scheduler(self.engine.pool, self.output, None)
         self.thread = threading.Thread(target=self.scheduler.run, daemon=True)
 
@@ -211,7 +215,7 @@ def test_turns_in_any_order_get_their_positions_without_replaying_the_game(monke
     if order == "shuffled":
         chance.shuffle(turns)
     request = query(moves=moves, analyzeTurns=turns, priorities=[-i for i in range(count + 1)])
-    asked, played = read_query("q", Fields(request), SEEDED, Bench().models, pytest.fail), []
+    asked, played = read_query("q", Fields(request), SEEDED, Bench().engine, pytest.fail), []
     monkeypatch.setattr(Query, "start", lambda *_: CountedGame(Game(7), played))
     replay = Replay(asked, None)
     for turn in turns:
@@ -229,16 +233,49 @@ def until(condition):
     pytest.fail("it never happened")
 
 
-def test_a_search_takes_over_the_cores_that_another_leaves(monkeypatch):
-    monkeypatch.setattr(scheduling, "usable_cores", lambda: 2)
-    bench = Bench()
-    for id in "ab":
-        bench.submit(id, **ENDLESS, overrideSettings={"numSearchThreads": 0})
+def test_the_number_of_threads_does_not_depend_on_the_open_queries():
+    bench, others = Bench(callers=2, batch_size=16), set(threading.enumerate())
+    bench.submit("first", **ENDLESS)
     bench.thread.start()
-    until(lambda: [job.threads for job in bench.scheduler._running.copy()] == [1, 1])
-    bench.scheduler.terminate("a", None)
-    until(lambda: [job.threads for job in bench.scheduler._running.copy()] == [2])
-    assert [reply["id"] for reply in bench.stop()] == ["a", "b"]
+    until(lambda: bench.engine.evaluator.evaluations > 10)
+    with_one = set(threading.enumerate()) - others
+    for i in range(200):
+        bench.submit(str(i), **ENDLESS, komi=i / 2)
+    until(lambda: len(bench.scheduler._running) >= 64)
+    assert set(threading.enumerate()) - others == with_one
+    assert len(with_one) == 4  # The scheduler's, two workers, and the one that completes futures.
+    assert len(bench.stop()) == 201
+
+
+def test_a_search_is_started_once_with_its_querys_own_settings_and_priority(monkeypatch):
+    started, start = [], Search.start
+
+    def noting_start(search, game, settings, **options):
+        started.append((settings["numSearchThreads"], options["priority"]))
+        return start(search, game, settings, **options)
+
+    monkeypatch.setattr(Search, "start", noting_start)
+    bench = Bench()
+    for visits in (5, 2000):  # The second goes on alone, with no restart.
+        bench.submit(maxVisits=visits, priority=7, overrideSettings={"numSearchThreads": 64})
+    assert len(bench.finish()) == 2
+    assert started == [(64, 7), (64, 7)]
+
+
+def test_a_library_call_serves_a_file_of_queries_and_returns(tmp_path):
+    queries, replies = tmp_path / "queries", tmp_path / "replies"
+    queries.write_text(json.dumps(query(analyzeTurns=[0, 1], maxVisits=3)))
+    others = set(threading.enumerate())
+    with queries.open() as source, replies.open("w") as sink:
+        serve_analysis(source.fileno(), sink.fileno(), seeded(backend="cpu"), model=STARTER)
+    answers = [json.loads(line) for line in replies.read_text().splitlines()]
+    assert sorted(one["turnNumber"] for one in answers) == [0, 1]
+
+    def no_thread_is_left():
+        gc.collect()
+        return set(threading.enumerate()) <= others
+
+    until(no_thread_is_left)
 
 
 def test_a_finished_tree_gives_all_of_its_memory_back():

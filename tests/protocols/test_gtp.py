@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from running import Gtp
 
 from katacy.engine.catalog import STARTER
-from katacy.protocols.gtp.table import COMMANDS
+from katacy.protocols.gtp.commands import COMMANDS
 
 VERTEX = r"([A-HJ-Z]\d+|pass)"
 

@@ -31,23 +31,25 @@ def sample_positions(
     empty = new_game(size, rules_of(settings), settings, evaluator.backend.info)
     first, last = (round(share * width * height) for share in span)
     if width == height and width in GAMES:
-        lines = [[parse_vertex(word, *size) for word in text.split()] for text in GAMES[width]]
+        move_lists = [[parse_vertex(word, *size) for word in text.split()] for text in GAMES[width]]
     else:
         seeds = range(min(count, _SAMPLED_GAMES))
-        lines = [_sampled_line(empty, last, evaluator, settings, seed) for seed in seeds]
+        move_lists = [_sampled_moves(empty, last, evaluator, settings, seed) for seed in seeds]
     positions = []
     for index in range(count):
-        line, game = lines[index % len(lines)], empty.copy()
-        length = first + round((min(last, len(line)) - first) * (index + 0.5) / count)
-        for vertex in line[:length]:
+        moves = move_lists[index % len(move_lists)]
+        game = empty.copy()
+        length = first + round((min(last, len(moves)) - first) * (index + 0.5) / count)
+        for vertex in moves[:length]:
             game.play(game.player, vertex)
         positions.append(game)
     return positions
 
 
-def _sampled_line(
+def _sampled_moves(
     empty: Game, length: int, evaluator: Evaluator, settings: Settings, seed: int
 ) -> list[Vertex]:
+    """The moves of a game in which both players draw from the network's policy."""
     game, chance = empty.copy(), random.Random(seed)
     for _ in range(length):
         game.play(game.player, evaluator.evaluate(game, settings).sample_move(chance.random()))

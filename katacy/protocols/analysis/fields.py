@@ -11,13 +11,15 @@ from katacy.game.vertex import Color, Move, Vertex, parse_color, parse_vertex
 
 Size = tuple[int, int]
 Warn = Callable[[str, str], None]
-"""Takes a field and a message."""
+"""Sends the client a warning, given the field's name and the message."""
 
 MAX_MOVES = 20_000
 _LONGEST_WORD = 20
 
 
 class FieldError(KatacyError):
+    """A fault in one field of a request. The reply names that field."""
+
     def __init__(self, field: str, message: str) -> None:
         super().__init__(message)
         self.field = field
@@ -25,7 +27,7 @@ class FieldError(KatacyError):
 
 @contextmanager
 def blame(field: str) -> Iterator[None]:
-    """Put any KatacyError inside down to `field`."""
+    """Turn a KatacyError from inside the block into a FieldError for `field`."""
     try:
         yield
     except FieldError:
@@ -35,7 +37,7 @@ def blame(field: str) -> Iterator[None]:
 
 
 class Fields:
-    """Each getter requires its field."""
+    """A request's fields. Each getter raises FieldError for one that is missing or unfit."""
 
     def __init__(self, values: Mapping[str, object]) -> None:
         self._values = values
@@ -44,18 +46,22 @@ class Fields:
         return field in self._values
 
     def typed(self, field: str, wanted: str, *kinds: type) -> Any:
-        """A value of exactly one of `kinds`, so that `true` is no number."""
+        """A value whose type is exactly one of `kinds`, so that `true` is no number.
+
+        `wanted` describes a good value, for the error.
+        """
         if type(self._values.get(field)) not in kinds:
             raise self.refusal(field, wanted)
         return self._values[field]
 
     def refusal(self, field: str, wanted: str) -> FieldError:
+        """The error for a field that is not as `wanted` describes it."""
         if field not in self._values:
             return FieldError(field, f"{field} is missing: it must be {wanted}")
         return FieldError(field, f"{field} must be {wanted}, not {_shown(self._values[field])}")
 
     def flag(self, field: str) -> bool:
-        """False if absent."""
+        """A truth value, which is false if the field is missing."""
         return field in self and self.typed(field, "true or false", bool)
 
     def integer(self, field: str, low: int, high: int) -> int:
@@ -66,7 +72,7 @@ class Fields:
 
     def number(self, field: str, low: float, high: float) -> float:
         wanted = f"a number from {low:g} to {high:g}"
-        if not low <= (value := self.typed(field, wanted, int, float)) <= high:  # NaN too.
+        if not low <= (value := self.typed(field, wanted, int, float)) <= high:  # NaN fails.
             raise self.refusal(field, wanted)
         return float(value)
 

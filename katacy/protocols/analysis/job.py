@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from katacy.game.game import Game
 from katacy.protocols.analysis.query import Query
@@ -11,83 +11,77 @@ from katacy.protocols.analysis.results import Json, describe_search
 from katacy.search.limits import Limits
 from katacy.search.search import Search
 
-_ENDLESS_VISITS = 10**6
-_ENDLESS_S = 3600
 
-
+@dataclass(slots=True, eq=False)
 class Job:
-    """Its search may be stopped for a more urgent one, and later go on from the same tree."""
+    """A position to search. It may be paused for a more urgent one, and go on from its tree."""
 
-    __slots__ = (
-        *("query", "turn", "priority", "search", "game", "limits"),
-        *("threads", "prunings_before"),
-        *("began_s", "report_due_s", "is_paused", "is_terminated", "is_done"),
-    )
-
-    def __init__(self, query: Query, turn: int, limits: Limits) -> None:
-        self.query, self.turn, self.priority = query, turn, query.priorities[turn]
-        self.search: Search | None = None
-        self.game: Game | None = None
-        self.limits = limits
-        """What is left of them."""
-        self.threads = self.prunings_before = 0
-        self.began_s = 0.0
-        self.report_due_s = math.inf
-        self.is_paused = self.is_terminated = self.is_done = False
-
-    @property
-    def is_endless(self) -> bool:
-        """Whether the client means to end it, as when it ponders."""
-        visits = min(self.limits.visits, self.limits.playouts)
-        return visits >= _ENDLESS_VISITS and self.limits.seconds >= _ENDLESS_S
+    query: Query
+    turn: int
+    priority: int
+    limits: Limits
+    """What is left of the query's limits, after the work done before any pauses."""
+    search: Search | None = None
+    game: Game | None = None
+    """Only a job that is running or paused has these two, so a long queue takes little memory."""
+    prunings_at_start: int = 0
+    started_s: float = 0.0
+    report_due_s: float = math.inf
+    """Both times are on `time.monotonic`."""
+    is_paused: bool = False
+    """Whether its search was stopped before its limits."""
+    is_terminated: bool = False
+    """Whether the client has asked for its result now."""
+    is_done: bool = False
+    """Whether it has had its last reply."""
 
     @property
     def is_short_of_memory(self) -> bool:
-        return self.search is not None and self.search.prunings > self.prunings_before
+        """Whether its tree has met the memory budget since its search last started."""
+        return self.search is not None and self.search.prunings > self.prunings_at_start
 
     @property
     def node_count(self) -> int:
         return self.search.node_count if self.search else 0
 
-    def threads_for(self, cores: int) -> int:
-        return int(min(cores, self.query.settings["numSearchThreads"] or cores))
-
-    def start(self, cores: int, on_end: Callable[[], None]) -> None:
+    def start(self, on_end: Callable[[], None]) -> None:
+        """Start or resume its search. `on_end` is called on any thread. Raises KatacyError."""
         assert self.search and self.game
-        query, settings = self.query, self.query.settings
-        self.threads, self.prunings_before = self.threads_for(cores), self.search.prunings
-        self.began_s, self.is_paused = time.monotonic(), False
-        self.report_due_s = self.began_s + query.first_report_s
+        query = self.query
+        self.is_paused = False
+        self.prunings_at_start = self.search.prunings
+        self.started_s = time.monotonic()
+        self.report_due_s = self.started_s + query.first_report_s
         self.search.start(
             self.game,
-            settings.updated({"numSearchThreads": self.threads}),
+            query.settings,
             restrictions=query.restrictions,
             ownership=any("Ownership" in extra for extra in query.extras),
             limits=self.limits,
+            priority=self.priority,
         ).add_done_callback(lambda _: on_end())
 
     def pause(self) -> None:
-        """The search ends a little later."""
+        """Ask its search to stop, which it does once the evaluations in flight are back."""
         assert self.search
-        self.is_paused, self.report_due_s = True, math.inf
+        self.is_paused = True
+        self.report_due_s = math.inf
         self.search.stop(wait=False)
 
     def deduct_work(self) -> None:
-        """Once a paused search has ended, take what it did off the limits."""
+        """Once a paused search has ended, take its playouts and time off the limits."""
         assert self.search
         self.limits = replace(
             self.limits,
             playouts=self.limits.playouts - self.search.playouts,
-            seconds=self.limits.seconds - (time.monotonic() - self.began_s),
+            seconds=self.limits.seconds - (time.monotonic() - self.started_s),
         )
 
     def result(self, *, final: bool) -> Json | None:
-        """A final result always exists."""
+        """The reply so far. Before the root's evaluation it is None, or `noResults` if final."""
         head = {"id": self.query.id, "turnNumber": self.turn, "isDuringSearch": not final}
-        if (
-            self.search
-            and self.game
-            and (found := describe_search(self.search, self.game, self.query))
-        ):
-            return head | found
+        if self.search and self.game:
+            found = describe_search(self.search, self.game, self.query)
+            if found:
+                return head | found
         return head | {"noResults": True} if final else None

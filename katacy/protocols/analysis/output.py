@@ -1,4 +1,4 @@
-"""Replies on their way out. A thread writes them, so that a slow reader stalls nothing else."""
+"""Replies on their way out. A thread writes them, so that a slow client stalls nothing else."""
 
 import json
 import logging
@@ -7,34 +7,43 @@ import select
 import sys
 import threading
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
-from katacy.command.ending import exit_now, fail
 from katacy.core.errors import KatacyError
 from katacy.core.files import reason
 from katacy.core.settings import Settings
 
-# Bytes that the client has not read yet.
+# As the bytes that the client has not read yet pass each of these, the engine holds back more.
 _SKIP_REPORTS_AT = 2**16
 _PAUSE_SEARCHES_AT = 2**24
 _PAUSE_INPUT_AT = 2**26
 
-_LOOK_S = 0.25
-"""How often an idle writer looks whether its reader has gone."""
+_HANGUP_POLL_S = 0.25
+"""How often an idle writer checks whether the client has closed its end."""
 _log = logging.getLogger(__name__)
 
 
 class Output:
-    """Any thread may send. The process ends when the reader closes its end."""
+    """A queue of replies for one file descriptor. Any thread may send."""
 
     def __init__(self, descriptor: int, settings: Settings) -> None:
         self._descriptor = descriptor
         self._logs_all = settings["logAllResponses"]
         self._logs_faults = settings["logErrorsAndWarnings"]
-        self._changed = threading.Condition()  # Guards the next two.
+        self._changed = threading.Condition()  # Guards the fields below.
         self._lines: deque[bytes] = deque()
-        self._backlog = 0
-        threading.Thread(target=self._write, daemon=True).start()
+        self._backlog_bytes = 0
+        self._is_closed = False
+        self._error: KatacyError | None = None
+
+    def start(self, on_broken: Callable[[KatacyError | None], object]) -> None:
+        """Start the writer's thread, which calls `on_broken` once it can write no more.
+
+        The argument is the error, or None if the client has only closed its end.
+        """
+        threading.Thread(
+            target=self._write, args=(on_broken,), name="katacy replies", daemon=True
+        ).start()
 
     def send(self, message: Mapping[str, object]) -> None:
         """Queue a reply, without waiting. Raises ValueError for one that JSON cannot hold."""
@@ -43,51 +52,69 @@ class Output:
             _log.info("Response: %s", line)
         with self._changed:
             self._lines.append(line.encode() + b"\n")
-            self._backlog += len(self._lines[-1])
+            self._backlog_bytes += len(self._lines[-1])
             self._changed.notify_all()
 
     @property
     def wants_reports(self) -> bool:
         """Whether a partial result would still be fresh when it is read."""
-        return self._backlog < _SKIP_REPORTS_AT
+        return self._backlog_bytes < _SKIP_REPORTS_AT
 
     @property
     def wants_results(self) -> bool:
-        return self._backlog < _PAUSE_SEARCHES_AT
+        """Whether the client has read enough for more searches to start."""
+        return self._backlog_bytes < _PAUSE_SEARCHES_AT
 
     def wait_for_room(self) -> None:
         """Hold back the input of a client that writes on and on, and never reads."""
         with self._changed:
-            self._changed.wait_for(lambda: self._backlog < _PAUSE_INPUT_AT)
+            self._changed.wait_for(lambda: self._backlog_bytes < _PAUSE_INPUT_AT)
 
     def drain(self, timeout_s: float | None = None) -> None:
+        """Wait until all is written or the client has gone. A failed write raises KatacyError."""
         with self._changed:
-            self._changed.wait_for(lambda: not self._backlog, timeout_s)
+            self._changed.wait_for(lambda: self._is_closed or not self._backlog_bytes, timeout_s)
+            if self._error:
+                raise self._error
 
-    def _write(self) -> None:
+    def close(self, error: KatacyError | None = None) -> None:
+        """End the writer's thread after the line that it is writing. The rest are dropped."""
+        with self._changed:
+            self._is_closed = True
+            self._error = self._error or error
+            self._changed.notify_all()
+
+    def _write(self, on_broken: Callable[[KatacyError | None], object]) -> None:
+        error = None
         try:
-            while True:
-                with self._changed:
-                    line = self._lines.popleft() if self._has_line() else b""
-                if not line and self._reader_has_gone():
-                    break
-                rest = memoryview(line)
-                while rest:
-                    rest = rest[os.write(self._descriptor, rest) :]
-                with self._changed:
-                    self._backlog -= len(line)
-                    self._changed.notify_all()
+            while self._write_next():
+                pass
         except BrokenPipeError:
             pass
         except OSError as fault:
-            fail(KatacyError(f"cannot write the replies: {reason(fault)}"))
-        exit_now(0)
+            error = KatacyError(f"cannot write the replies: {reason(fault)}")
+        self.close(error)
+        on_broken(error)
 
-    def _has_line(self) -> bool:
-        return self._changed.wait_for(lambda: bool(self._lines), _LOOK_S)
+    def _write_next(self) -> bool:
+        """Write a line, if one comes soon. Returns whether to go on."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._lines or self._is_closed, _HANGUP_POLL_S)
+            if self._is_closed:
+                return False
+            if not self._lines:
+                return not self._client_has_gone()
+            line = self._lines.popleft()
+        rest = memoryview(line)
+        while rest:
+            rest = rest[os.write(self._descriptor, rest) :]
+        with self._changed:
+            self._backlog_bytes -= len(line)
+            self._changed.notify_all()
+        return True
 
-    def _reader_has_gone(self) -> bool:
-        """An endless search may have nothing to write, and would never find out."""
+    def _client_has_gone(self) -> bool:
+        """Check without writing, since an endless search may have nothing to write."""
         if sys.platform == "win32":
             return False
         poll = select.poll()

@@ -18,7 +18,7 @@ from katacy.search.limits import is_limited
 from katacy.search.search import Restriction
 
 DEFAULT_VISITS = 500
-"""For a query that nothing else limits."""
+"""The limit for a query when neither it nor the settings give one."""
 
 _MAX_PRIORITY = 2**62
 _MAX_NAMED = 20
@@ -31,7 +31,7 @@ FIELDS = {
     *("id", "boardXSize", "boardYSize", "initialStones", "initialPlayer", "moves", "analyzeTurns"),
     *("priority", "priorities", "rules", "komi", "whiteHandicapBonus", "overrideSettings"),
     *("reportDuringSearchEvery", "firstReportDuringSearchAfter", "allowMoves", "avoidMoves"),
-    "action",  # As null.
+    "action",  # Some clients send it as null in an ordinary query.
     *(f"include{extra}" for extra in _EXTRAS),
     *_SETTING_FIELDS,
 }
@@ -39,6 +39,8 @@ FIELDS = {
 
 @dataclass(frozen=True, eq=False)
 class Query:
+    """A checked request. Its `settings` go to the search of each turn as they are."""
+
     id: str
     size: Size
     rules: Rules
@@ -46,7 +48,7 @@ class Query:
     first_player: Color
     moves: list[Move]
     priorities: dict[int, int]
-    """By the turns to analyse, in order."""
+    """The priority of each turn to analyse, in the order of the turns."""
     settings: Settings
     extras: frozenset[str]
     """What was asked for with an `include` field, without that word."""
@@ -65,7 +67,10 @@ class Query:
 def read_query(
     id: str, fields: Fields, settings: Settings, engine: LoadedEngine, warn: Warn
 ) -> Query:
-    """Raises FieldError. Of several faults, it names the one that KataGo would."""
+    """Check a request against the engine's `settings`, and give each warning to `warn`.
+
+    Raises FieldError. Of several faults, it names the one that KataGo would.
+    """
     width, height = (fields.integer(f"board{axis}Size", MIN_SIDE, MAX_SIDE) for axis in "XY")
     size = width, height
     start = read_setup(fields, size, warn)
@@ -82,15 +87,26 @@ def read_query(
     first_s = _seconds(fields, "firstReportDuringSearchAfter", every_s)
     restrictions = _restrictions(fields, size)
     query = Query(
-        *(id, size, rules, stones, first_player, moves, priorities),
-        *(settings, extras, first_s, every_s, restrictions),
+        id=id,
+        size=size,
+        rules=rules,
+        stones=stones,
+        first_player=first_player,
+        moves=moves,
+        priorities=priorities,
+        settings=settings,
+        extras=extras,
+        first_report_s=first_s,
+        report_every_s=every_s,
+        restrictions=restrictions,
     )
-    game = query.start(engine.evaluator.backend.info)
+    game = query.start(engine.network)
     for number, move in enumerate(moves):
         try:
             game.play(*move)
         except IllegalMoveError as fault:
-            raise FieldError("moves", f"Illegal move {number}: {fault}") from None  # For KaTrain.
+            # KaTrain looks for the words "Illegal move".
+            raise FieldError("moves", f"Illegal move {number}: {fault}") from None
     return query
 
 
@@ -124,12 +140,14 @@ def _rules(fields: Fields) -> Rules:
 
 
 def _settings(fields: Fields, base: Settings, engine: LoadedEngine, warn: Warn) -> Settings:
-    field, settings = "overrideSettings", base
+    """`base`, changed by `overrideSettings` and by the fields that stand for a setting."""
+    field = "overrideSettings"
+    settings = base
     overrides = fields.typed(field, "an object", dict) if field in fields else {}
     usable = {key: value for key, value in overrides.items() if _can_override(key)}
     others = (key for key in overrides if key not in usable)
-    if idle := [key for key in others if not _asks_nothing(key, overrides[key])]:
-        warn(field, "Ignoring " + ", ".join(map(_why_idle, idle[:_MAX_NAMED])))
+    if ignored := [key for key in others if not _asks_nothing(key, overrides[key])]:
+        warn(field, "Ignoring " + ", ".join(map(_why_ignored, ignored[:_MAX_NAMED])))
     with blame(field):
         if usable:
             settings = changed(base, usable)
@@ -137,7 +155,7 @@ def _settings(fields: Fields, base: Settings, engine: LoadedEngine, warn: Warn) 
             notices = change_notices(Mode.ANALYSIS, settings, usable)
             for notice in notices + engine.change_notices(settings, usable):
                 warn(field, notice)
-    if engine.evaluator.backend.info.uses_metadata and not settings["humanSLProfile"]:
+    if engine.network.uses_metadata and not settings["humanSLProfile"]:
         raise FieldError(field, "this network imitates people: set humanSLProfile, as to rank_5k")
     changes: dict[str, float] = {}
     for row in (SCHEMA[name] for name in _SETTING_FIELDS if name in fields):
@@ -149,7 +167,7 @@ def _settings(fields: Fields, base: Settings, engine: LoadedEngine, warn: Warn) 
         changes["rootPolicyTemperatureEarly"] = changes["rootPolicyTemperature"]
     if not is_limited(settings):
         changes.setdefault("maxVisits", DEFAULT_VISITS)
-    return settings.updated(changes)
+    return settings.updated(changes) if changes else settings
 
 
 def _can_override(key: str) -> bool:
@@ -158,10 +176,11 @@ def _can_override(key: str) -> bool:
 
 
 def _asks_nothing(key: str, value: object) -> bool:
+    """Whether this is a setting of KataGo's with a value that asks for what we do anyway."""
     return katago_keys.is_needless(key, value if isinstance(value, bool | str) else "")
 
 
-def _why_idle(key: str) -> str:
+def _why_ignored(key: str) -> str:
     if find_setting(key):
         return f"{key} (fixed once the engine runs)"
     return (
@@ -178,8 +197,11 @@ def _restrictions(fields: Fields, size: Size) -> list[Restriction]:
     field = "allowMoves" if allow else "avoidMoves"
     if allow and "avoidMoves" in fields:
         raise FieldError(field, "give allowMoves or avoidMoves, not both")
-    wanted, restrictions = "a list of objects with player, moves and untilDepth", []
-    for entry in fields.typed(field, wanted, list) if field in fields else []:
+    if field not in fields:
+        return []
+    wanted = "a list of objects with player, moves and untilDepth"
+    restrictions = []
+    for entry in fields.typed(field, wanted, list):
         if not (isinstance(entry, dict) and entry.keys() >= {"player", "moves", "untilDepth"}):
             raise fields.refusal(field, wanted)
         parts = Fields(entry)

@@ -9,7 +9,6 @@ from itertools import islice
 from typing import Any, TextIO
 
 from katacy import __version__
-from katacy.command.version import KATAGO_VERSION
 from katacy.core.files import encoding_of
 from katacy.core.settings import Settings, find_setting
 from katacy.engine.loading import LoadedEngine
@@ -17,6 +16,7 @@ from katacy.protocols.analysis.fields import FieldError, Fields
 from katacy.protocols.analysis.output import Output
 from katacy.protocols.analysis.query import FIELDS, read_query
 from katacy.protocols.analysis.scheduler import Scheduler
+from katacy.protocols.identity import KATAGO_VERSION
 
 MAX_LINE_CHARACTERS = 2**23
 _MAX_WARNINGS = 20
@@ -29,7 +29,7 @@ Request = dict[str, Any]
 
 
 def open_input(descriptor: int) -> TextIO:
-    """Wait for the first bytes, since queries may come from a file that was saved as UTF-16."""
+    """Open the input as text. It waits for the first bytes, which show whether it is UTF-16."""
     source = open(descriptor, "rb", closefd=False)  # noqa: SIM115
     codecs.register_error("katacy_mark", _mark_undecoded)
     return io.TextIOWrapper(source, encoding_of(source.peek()), errors="katacy_mark")
@@ -41,6 +41,8 @@ def _mark_undecoded(fault: UnicodeError) -> tuple[str, int]:
 
 
 class RequestReader:
+    """Answers actions and bad requests itself, and submits each query to the scheduler."""
+
     def __init__(
         self, engine: LoadedEngine, settings: Settings, scheduler: Scheduler, output: Output
     ) -> None:
@@ -55,7 +57,7 @@ class RequestReader:
         }
 
     def read(self, source: TextIO) -> None:
-        """Return at the end of the input."""
+        """Handle each line, and return at the end of the input."""
         while line := source.readline(MAX_LINE_CHARACTERS + 1):
             self._output.wait_for_room()
             if len(line) > MAX_LINE_CHARACTERS:
@@ -128,7 +130,8 @@ class RequestReader:
         self._output.send(request)
 
     def _terminate(self, request: Request) -> None:
-        fields, target, turns = Fields(request), None, None
+        fields = Fields(request)
+        target = turns = None
         if request["action"] == "terminate":
             target = fields.typed("terminateId", "the id of a query", str)
         if "turnNumbers" in fields:

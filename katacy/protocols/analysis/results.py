@@ -116,5 +116,5 @@ def _rounded(numbers: dict[str, float]) -> Json:
 
 
 def _round(number: float) -> float:
-    """To the digits that a 32-bit float has."""
+    """Round to the digits that a 32-bit float has."""
     return float(f"{number:.8g}")

@@ -1,4 +1,14 @@
-"""Decides which positions are searched now, and sends their results. One thread does all of it."""
+"""Admits queued positions to the search pool, and sends their results. One thread does it all.
+
+The pool shares its workers and batches among the open searches, by priority. This module adds
+what the pool does not know about:
+
+- Admission. The queue may hold a million turns, so only enough to fill the batches get a tree.
+- Pausing. A search that a more urgent one shuts out is stopped, so that its `maxTime` does not
+  run down while it waits.
+- Memory. The trees of finished searches are freed, and paused trees give way to running ones.
+- Replies, during a search and at its end.
+"""
 
 import heapq
 import itertools
@@ -10,7 +20,6 @@ from contextlib import suppress
 from functools import lru_cache, partial
 
 from katacy.core.errors import KatacyError
-from katacy.core.machine import usable_cores
 from katacy.protocols.analysis.job import Job
 from katacy.protocols.analysis.output import Output
 from katacy.protocols.analysis.query import Query
@@ -22,60 +31,92 @@ from katacy.search.search import Search
 MAX_QUEUED_TURNS = 10**6
 _MAX_PAUSED_TREES = 64
 _SPARE_SEARCHES = 4
-"""Beyond those that fill the backend, for endless queries."""
+"""How many endless searches may run in addition to those that fill the batches."""
 _KEPT_REPLAYS = 8
 _RETRY_S = 0.02
 _FREEING_PAUSE_S = 0.001
+_LONGEST_WAIT_S = 0.5
+"""No wait is longer, because on Windows Ctrl-C does not interrupt one."""
 
 
 class Scheduler:
-    """`submit`, `terminate` and `close` are for other threads, and take effect in their order."""
+    """The queue of turns to analyse. At most `most_searches` run at once, if that is given.
+
+    One thread calls `run`. The other public methods are for any thread, and take effect in the
+    order of the calls.
+    """
 
     def __init__(self, pool: SearchPool, output: Output, most_searches: int | None) -> None:
-        self._pool, self._output, self._most_searches = pool, output, most_searches
-        self._cores = usable_cores()
+        self._pool = pool
+        self._output = output
+        self._most_searches = most_searches
         self._events: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
-        self._heap: list[tuple[int, int, Job]] = []  # Every open job, and some that are done.
+        """Calls that other threads have left for `run`. Only its thread uses the other fields."""
+        self._heap: list[tuple[int, int, Job]] = []
+        """Every open job and some that are done, by negated priority and then by arrival."""
         self._arrivals = itertools.count()
-        self._by_id: dict[str, dict[Query, dict[int, Job]]] = {}  # The open jobs, by turn.
+        self._by_id: dict[str, dict[Query, dict[int, Job]]] = {}
+        """The open jobs by id, query and turn. Several queries may have the same id."""
         self._open_count = 0
-        self._running: set[Job] = set()  # Until their searches have really ended.
-        self._paused: set[Job] = set()  # Those that still have their tree.
+        self._running: set[Job] = set()
+        """The jobs whose searches have not ended, though some may have been asked to stop."""
+        self._paused: set[Job] = set()
+        """The jobs that wait to go on, and still have their trees."""
         self._idle_searches: list[Search] = []
-        self._unfreed: list[Search] = []  # Idle too, once their old trees are gone.
-        self._replay = lru_cache(_KEPT_REPLAYS)(
-            partial(Replay, network=pool.evaluator.backend.info)
-        )
+        self._searches_to_free: list[Search] = []
+        """Searches without a job, which become idle once their trees have been freed."""
+        network = pool.evaluator.backend.info
+        self._replay = lru_cache(_KEPT_REPLAYS)(partial(Replay, network=network))
         self._is_closed = False
+        self._is_aborted = False
 
     def submit(self, query: Query) -> None:
+        """Queue each of the query's turns."""
         self._events.put(partial(self._add, query))
 
     def terminate(self, id: str | None, turns: set[int] | None) -> None:
-        """End these turns of the queries with this id. None means all."""
+        """Answer these turns of the queries with this id now. None means all."""
         self._events.put(partial(self._terminate, id, turns))
 
     def close(self) -> None:
+        """Let `run` return once every query has been answered."""
         self._events.put(partial(setattr, self, "_is_closed", True))
 
-    def run(self) -> None:
-        """Return once closed, with every query answered."""
-        while self._open_count or not self._is_closed:
-            with suppress(queue.Empty):
-                self._events.get(timeout=self._patience_s())()
-            for _ in range(self._events.qsize()):
-                self._events.get()()
-            self._arrange()
-            self._report()
-            self._free_memory()
+    def abort(self, error: Exception | None = None) -> None:
+        """Make `run` return, or raise `error`, without answering the open queries."""
+        self._events.put(partial(self._abort, error))
 
-    def _patience_s(self) -> float:
-        """Until the next report. Never long, since on Windows Ctrl-C does not end a wait."""
-        if self._unfreed:
+    def run(self) -> None:
+        """Search and reply until `close` or `abort` says to return."""
+        try:
+            while self._open_count or not self._is_closed:
+                with suppress(queue.Empty):
+                    self._events.get(timeout=self._wait_s())()
+                for _ in range(self._events.qsize()):
+                    self._events.get()()
+                if self._is_aborted:
+                    break
+                self._run_most_urgent()
+                self._send_due_reports()
+                self._free_memory()
+        finally:
+            for job in self._running:
+                job.pause()
+
+    def _abort(self, error: Exception | None) -> None:
+        self._is_aborted = True
+        if error:
+            raise error
+
+    def _wait_s(self) -> float:
+        """How long `run` may wait for an event before it has something else to do."""
+        if self._searches_to_free:
             return _FREEING_PAUSE_S
+        longest_s = _LONGEST_WAIT_S
+        if self._open_count and not (self._running and self._output.wants_results):
+            longest_s = _RETRY_S  # No event says that the client has caught up with its reading.
         due_s = min((job.report_due_s for job in self._running), default=math.inf)
-        longest_s = 0.5 if self._output.wants_results and self._running else _RETRY_S
-        return max(min(due_s - time.monotonic(), longest_s if self._open_count else 0.5), 0)
+        return max(min(due_s - time.monotonic(), longest_s), 0)
 
     def _add(self, query: Query) -> None:
         if self._open_count + len(query.priorities) > MAX_QUEUED_TURNS:
@@ -83,47 +124,45 @@ class Scheduler:
             self._output.send({"id": query.id, "field": "analyzeTurns", "error": error})
             return
         limits = Limits.of(query.settings)
-        for turn in query.priorities:
-            job = Job(query, turn, limits)
+        for turn, priority in query.priorities.items():
+            job = Job(query, turn, priority, limits)
             heapq.heappush(self._heap, (-job.priority, next(self._arrivals), job))
             self._by_id.setdefault(query.id, {}).setdefault(query, {})[turn] = job
             self._open_count += 1
 
     def _terminate(self, id: str | None, turns: set[int] | None) -> None:
         groups = self._by_id.values() if id is None else [self._by_id.get(id, {})]
-        doomed = [
+        matching = [
             jobs[turn]
             for group in groups
             for jobs in group.values()
             for turn in (jobs if turns is None else sorted(jobs.keys() & turns))
         ]
-        for job in doomed:
+        for job in matching:
             job.is_terminated = True
             if job in self._running:
                 job.pause()
             else:
                 self._answer(job)
 
-    def _arrange(self) -> None:
-        chosen = self._choose()
+    def _run_most_urgent(self) -> None:
+        chosen = self._most_urgent()
         for job in self._running.difference(chosen):
             job.pause()
         for job in chosen:
-            cores = math.ceil(self._cores / len(chosen))
-            if job in self._running:
-                if job.threads < job.threads_for(cores):
-                    job.pause()  # It goes on with more threads.
-            elif not job.is_done and self._output.wants_results:
-                self._start(job, cores)
+            # A job that fails to start ends the other turns of its query, which may be next here.
+            if job not in self._running and not job.is_done and self._output.wants_results:
+                self._start(job)
 
-    def _choose(self) -> list[Job]:
-        """The most urgent jobs, as many as keep the backend full.
+    def _most_urgent(self) -> list[Job]:
+        """The jobs that should be running: as many as keep the batches full.
 
-        A job that will end shuts out all that are less urgent. An endless one does not, or
-        pondering would starve the analysis of the rest of the game.
+        As in the pool, a job that will end shuts out all that are less urgent. An endless one does
+        not, or pondering would starve the analysis of the rest of the game.
         """
         taken: list[tuple[int, int, Job]] = []
-        ending, least_priority = 0, -math.inf
+        finite_count = 0
+        least_priority = -math.inf
         while self._heap:
             job = self._heap[0][2]
             if job.is_done or job.is_terminated:
@@ -131,29 +170,31 @@ class Scheduler:
                 continue
             full = self._pool.searches_to_fill(*job.query.size)
             most = self._most_searches or full + _SPARE_SEARCHES
-            if job.priority < least_priority or ending >= full or len(taken) >= most:
+            if job.priority < least_priority or finite_count >= full or len(taken) >= most:
                 break
             taken.append(heapq.heappop(self._heap))
-            if not job.is_endless:
-                ending, least_priority = ending + 1, job.priority
+            if not job.limits.is_endless:
+                finite_count += 1
+                least_priority = job.priority
         for entry in taken:
             heapq.heappush(self._heap, entry)
         return [job for _, _, job in taken]
 
-    def _start(self, job: Job, cores: int) -> None:
+    def _start(self, job: Job) -> None:
         if job.search is None:
             idle = self._idle_searches
             job.search = idle.pop() if idle else Search(self._pool)
             job.game = self._replay(job.query).position(job.turn)
         self._paused.discard(job)
         try:
-            job.start(cores, partial(self._events.put, partial(self._on_end, job)))
+            job.start(partial(self._events.put, partial(self._on_end, job)))
         except KatacyError as fault:
             self._fail(job, fault)
         else:
             self._running.add(job)
 
     def _on_end(self, job: Job) -> None:
+        """A job's search has ended: at its limits, by a fault, or because it was stopped."""
         assert job.search
         self._running.remove(job)
         if job.is_done:
@@ -170,25 +211,28 @@ class Scheduler:
         job.deduct_work()
         self._paused.add(job)
         if len(self._paused) > _MAX_PAUSED_TREES:
-            self._start_afresh(min(self._paused, key=lambda one: one.priority))
+            self._drop_tree(min(self._paused, key=lambda one: one.priority))
 
-    def _start_afresh(self, job: Job) -> None:
+    def _drop_tree(self, job: Job) -> None:
+        """Free a paused job's tree. The job will start again from nothing, with its full limits."""
         job.limits = Limits.of(job.query.settings)
         self._release(job)
 
     def _free_memory(self) -> None:
-        """Only a running search frees and prunes its own tree, so the others' are seen to here."""
-        if self._unfreed:
-            self._unfreed[-1].clear()  # Each call frees some more.
-            if not self._unfreed[-1].node_count:
-                self._idle_searches.append(self._unfreed.pop())
+        """Free the trees that no search is running on. A running search prunes only its own."""
+        if self._searches_to_free:
+            self._searches_to_free[
+                -1
+            ].clear()  # Each call frees only a part, so replies stay prompt.
+            if not self._searches_to_free[-1].node_count:
+                self._idle_searches.append(self._searches_to_free.pop())
         elif self._paused:
             largest = max(self._paused, key=lambda one: one.node_count)
             starved = (job for job in self._running if job.is_short_of_memory)
             if any(job.node_count < largest.node_count for job in starved):
-                self._start_afresh(largest)
+                self._drop_tree(largest)
 
-    def _report(self) -> None:
+    def _send_due_reports(self) -> None:
         for job in self._running:
             if time.monotonic() >= job.report_due_s:
                 result = job.result(final=False) if self._output.wants_reports else None
@@ -204,12 +248,13 @@ class Scheduler:
         self._close(job)
 
     def _fail(self, job: Job, fault: KatacyError) -> None:
-        """One error stands for all the open turns of the query."""
+        """Send one error for the job's query, and close all of its open turns."""
         self._output.send({"id": job.query.id, "error": str(fault)})
         for sibling in list(self._by_id[job.query.id][job.query].values()):
             self._close(sibling)
 
     def _close(self, job: Job) -> None:
+        """Forget a job that has had its last reply."""
         job.is_done = True
         self._open_count -= 1
         group = self._by_id[job.query.id]
@@ -231,5 +276,8 @@ class Scheduler:
         self._paused.discard(job)
         if job.search:
             job.search.clear()
-            (self._unfreed if job.search.node_count else self._idle_searches).append(job.search)
+            if job.search.node_count:
+                self._searches_to_free.append(job.search)
+            else:
+                self._idle_searches.append(job.search)
         job.search = job.game = None

@@ -11,7 +11,10 @@ _FIELD = "initialStones"
 
 
 def read_setup(fields: Fields, size: Size, warn: Warn) -> Game:
-    """As in KataGo, each stone replaces any on its point, and captures as a move would."""
+    """A game with `initialStones` as its setup. Raises FieldError.
+
+    As in KataGo, each stone replaces any on its point, and captures as a move would.
+    """
     stones = fields.moves(_FIELD, size) if _FIELD in fields else []
     if any(stone.vertex is None for stone in stones):
         raise FieldError(_FIELD, "a setup stone needs a point, not a pass")

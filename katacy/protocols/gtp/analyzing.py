@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from katacy.core.errors import KatacyError
 from katacy.game.vertex import Color, parse_color
 from katacy.protocols.gtp.arguments import read_integer, read_number, read_truth
-from katacy.protocols.gtp.report import EXTRAS, Style, format_report
+from katacy.protocols.gtp.report import EXTRAS, Formatter, format_report
 from katacy.protocols.gtp.session import Session
 from katacy.protocols.viewpoint import Viewpoint
 from katacy.search.search import Restriction
@@ -20,9 +20,11 @@ _VERTEX_IN_LIST = re.compile(r"\([^()]*\)|[^,]+")
 
 
 @dataclass
-class Options:
+class AnalyzeOptions:
+    """The arguments of `kata-analyze`, and of the other commands that report on a search."""
+
     player: Color | None = None
-    style: Style = format_report
+    formatter: Formatter = format_report
     interval_s: float = _NO_REPORTS_S
     min_moves: int = 0
     max_moves: int | None = None
@@ -43,9 +45,9 @@ class Options:
         return self.root_ownership or self.moves_ownership
 
 
-def analyze(session: Session, *arguments: str, style: Style = format_report) -> None:
+def analyze(session: Session, *arguments: str, formatter: Formatter = format_report) -> None:
     """Search and report until any line arrives."""
-    options = read_options(session, arguments, style)
+    options = read_options(session, arguments, formatter)
     connection = session.connection
     connection.begin_stream()
     while not connection.has_input() and not session.loading.done():
@@ -72,8 +74,8 @@ def analyze(session: Session, *arguments: str, style: Style = format_report) -> 
     search.stop(wait=False)
 
 
-def report(session: Session, options: Options) -> None:
-    """Stream one line on the search in hand, if it has any move to show."""
+def report(session: Session, options: AnalyzeOptions) -> None:
+    """Stream one line on the current search, if it has any move to show."""
     analysis = session.bot.search.analysis(
         pv_length=session.settings["analysisPVLen"] + 1,
         min_moves=options.min_moves,
@@ -83,36 +85,39 @@ def report(session: Session, options: Options) -> None:
     )
     if analysis and analysis.moves:
         view = Viewpoint.of(session.settings, analysis.player)
-        session.connection.stream(options.style(analysis, options.extras, view))
+        session.connection.stream(options.formatter(analysis, options.extras, view))
 
 
-def read_options(session: Session, arguments: Sequence[str], style: Style) -> Options:
+def read_options(
+    session: Session, arguments: Sequence[str], formatter: Formatter
+) -> AnalyzeOptions:
     """Read `[COLOR] [INTERVAL] KEY VALUE ...`."""
-    options, words = Options(style=style), deque(arguments)
+    options, words = AnalyzeOptions(formatter=formatter), deque(arguments)
     if words and words[0].lower() in ("b", "w", "black", "white"):
         options.player = parse_color(words.popleft())
     if words and not words[0][0].isalpha():
         words.appendleft("interval")
     while words:
         key = words.popleft()
-        count = 3 if key in ("avoid", "allow") else 1
+        is_restriction = key in ("avoid", "allow")
+        count = 3 if is_restriction else 1  # A restriction has a colour, vertices and a depth.
         values = [words.popleft() for _ in range(min(count, len(words)))]
         if len(values) < count:
             raise KatacyError(f"syntax error: {key:.40} lacks a value")
-        if count == 3:
+        if is_restriction:
             options.restrictions.append(_restriction(session, key, *values))
         else:
             _set_option(options, key, values[0])
     for color in Color:
-        kinds = [rule.allow for rule in options.restrictions if rule.player == color]
-        if any(kinds) and len(kinds) > 1:
+        own = [one for one in options.restrictions if one.player == color]
+        if len(own) > 1 and any(one.allow for one in own):
             raise KatacyError("allow cannot go with another allow or avoid for the same player")
     return options
 
 
-def _set_option(options: Options, key: str, value: str) -> None:
+def _set_option(options: AnalyzeOptions, key: str, value: str) -> None:
     if key == "interval":
-        interval_s = read_number(value, "the interval") / 100
+        interval_s = read_number(value, "the interval") / 100  # It comes in centiseconds.
         options.interval_s = min(max(interval_s, _SHORTEST_INTERVAL_S), _NO_REPORTS_S)
     elif key == "minmoves":
         options.min_moves = read_integer(value, key)

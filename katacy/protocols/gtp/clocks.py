@@ -24,6 +24,7 @@ def time_settings(session: Session, main: str, period: str, stones: str) -> None
 
 
 def named_time_settings(session: Session, kind: str, *values: str) -> None:
+    """`kgs-time_settings` and `kata-time_settings`: set one of the `KINDS` of time control."""
     kind = kind.lower()
     if kind not in KINDS:
         raise KatacyError(f"the time control must be one of {', '.join(KINDS)}, not {kind!r:.40}")
@@ -61,6 +62,7 @@ def _clock(kind: str, values: tuple[str, ...]) -> Clock | None:
 
 
 def time_left(session: Session, color: str, seconds: str, stones: str) -> None:
+    """Set a player's clock. With no time control named, guess one from these figures."""
     player = parse_color(color)
     left_s = read_number(seconds, "the time", low=-math.inf)  # Lag can overdraw a clock.
     count = read_integer(stones, "the number of stones or periods")

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 
-from katacy.command.benchmark import measure
-from katacy.core.settings.schema import NO_COUNT_LIMIT, NO_TIME_LIMIT
 from katacy.engine.diagnostics.positions import sample_positions
+from katacy.engine.diagnostics.speed import limited_to_visits, measure_speed
 from katacy.game.diagram import describe_game
 from katacy.game.vertex import Color, Vertex
 from katacy.play.timing import limits_on_clock
@@ -31,36 +30,39 @@ def debug_moves(session: Session, *moves: str) -> str:
     for word in moves:
         if word != "rawstats":
             game.play(game.player, session.read_vertex(word))
-    parts, root = [describe_game(game), _NO_TREE], session.bot.search.game
+    tree = _NO_TREE
+    root = session.bot.search.game
     if root and root.setup == game.setup and game.moves[: len(root.moves)] == root.moves:
-        line = game.moves[len(root.moves) :]
-        if (line[0].player if line else game.player) == root.player:
-            parts[1] = describe_tree(session, [move.vertex for move in line], depth=1)
+        path = game.moves[len(root.moves) :]
+        if (path[0].player if path else game.player) == root.player:
+            tree = describe_tree(session, [move.vertex for move in path], depth=1)
+    parts = [describe_game(game), tree]
     if "rawstats" in moves:
-        parts += describe_values(session.evaluator.evaluate(game, session.settings))
+        parts += describe_values(session.engine.evaluate([game], session.settings)[0])
     return "\n".join(parts)
 
 
-def describe_tree(session: Session, line: list[Vertex], depth: int) -> str:
-    """The last search's tree from the end of `line` down, for the player to move there."""
+def describe_tree(session: Session, path: list[Vertex], depth: int) -> str:
+    """The last search's tree from the end of `path` down, for the player to move there."""
     root = session.bot.search.game
-    node = root and session.bot.search.node_info(line)
+    node = root and session.bot.search.node_info(path)
     if not root or not node:
         return _NO_TREE
-    player = root.player.opponent if len(line) % 2 else root.player
-    title = f"Move {len(root.moves) + len(line) + 1}, values for {player.name.title()}"
-    rows = _rows(session, line, depth, level=0)
+    player = root.player.opponent if len(path) % 2 else root.player
+    title = f"Move {len(root.moves) + len(path) + 1}, values for {player.name.title()}"
+    rows = _rows(session, path, depth, level=0)
     return "\n".join([f"{title}: {_figures(node.values, 1)}", *rows])
 
 
-def _rows(session: Session, line: list[Vertex], depth: int, level: int) -> Iterator[str]:
-    node = session.bot.search.node_info(line, pv_length=8) if level < depth else None
+def _rows(session: Session, path: list[Vertex], depth: int, level: int) -> Iterator[str]:
+    node = session.bot.search.node_info(path, pv_length=8) if level < depth else None
     edges = sorted(node.edges, key=lambda edge: -edge.values.visits) if node else []
+    sign = -1 if level % 2 else 1  # The players alternate, but all rows speak for the first.
     for edge in edges[: _MOVES_AT_DEPTH[min(level, 1)]]:
         move, *rest = session.write_vertices(step[0] for step in edge.pv).split()
-        figures = f"{_figures(edge.values, (-1) ** level)}, prior {edge.prior:6.2%}"
+        figures = f"{_figures(edge.values, sign)}, prior {edge.prior:6.2%}"
         yield f"{'  ' * (level + 1)}{move:<4} {figures}  {' '.join(rest)}".rstrip()
-        yield from _rows(session, [*line, edge.move], depth, level + 1)
+        yield from _rows(session, [*path, edge.move], depth, level + 1)
 
 
 def _figures(values: Values, sign: int) -> str:
@@ -71,6 +73,7 @@ def _figures(values: Values, sign: int) -> str:
 
 
 def print_clocks(session: Session) -> str:
+    """Each player's clock, and the time that the engine would plan for a move on it."""
     lines = []
     for player in Color:
         text = "no clock"
@@ -82,10 +85,10 @@ def print_clocks(session: Session) -> str:
 
 
 def benchmark(session: Session, visits: str) -> str:
-    limits = {"maxPlayouts": NO_COUNT_LIMIT, "maxTime": NO_TIME_LIMIT}
-    settings = session.settings.updated(limits | {"maxVisits": read_integer(visits, "visits", 2)})
+    """Time searches of a few stored positions, on a board of the current size."""
+    settings = limited_to_visits(session.settings, read_integer(visits, "visits", 2))
     game = session.position()
     session.stop_search()
     size = game.width, game.height
-    positions = sample_positions(size, _BENCHMARK_POSITIONS, session.evaluator, settings)
-    return measure(session.evaluator, settings, positions).line(len(positions))
+    positions = sample_positions(size, _BENCHMARK_POSITIONS, session.engine.evaluator, settings)
+    return measure_speed(session.engine, settings, positions).describe(len(positions))

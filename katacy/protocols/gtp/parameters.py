@@ -23,7 +23,7 @@ def set_rules(session: Session, *rules: str) -> None:
 
 
 def set_kgs_rules(session: Session, rules: str) -> None:
-    """KGS means positional superko by `chinese`."""
+    """Like `set_rules`, except that on KGS `chinese` has positional superko."""
     set_rules(session, "chinese-kgs" if rules.lower() == "chinese" else rules)
 
 
@@ -75,7 +75,8 @@ def set_params(session: Session, *json_object: str) -> None:
 
 def _change_settings(session: Session, changes: Mapping[str, object]) -> None:
     settings = changed(session.settings, changes)
-    if any(row and row.need for row in map(find_setting, changes)):  # Others need not wait.
+    # Only a setting that depends on the kind of network has to wait for it to load.
+    if any(row and row.need for row in map(find_setting, changes)):
         session.engine.check_change(session.settings, settings)
         notify(session.engine.change_notices(settings, changes))
     notify(change_notices(Mode.GTP, settings, changes))

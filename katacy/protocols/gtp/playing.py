@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from katacy.game.vertex import parse_color
 from katacy.play.bot import Decision
-from katacy.protocols.gtp.analyzing import Options, read_options, report
+from katacy.protocols.gtp.analyzing import AnalyzeOptions, read_options, report
 from katacy.protocols.gtp.debugging import describe_tree
-from katacy.protocols.gtp.report import Style
+from katacy.protocols.gtp.report import Formatter
 from katacy.protocols.gtp.session import Session
 from katacy.protocols.viewpoint import Viewpoint
 
@@ -18,21 +18,29 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Mover:
-    """One of the many kinds of `genmove`."""
+class MoveSearch:
+    """`genmove`, or one of its variants, which differ in the options below."""
 
     plays: bool = False
+    """Whether the chosen move is played on the board."""
     cancellable: bool = False
+    """Whether any line of input ends the search, with the reply `cancelled`."""
     debugs: bool = False
+    """Whether the top of the tree is printed to stderr."""
 
-    def quiet(self, session: Session, color: str) -> str:
-        return self._move(session, Options(parse_color(color)), aloud=False)
+    def run(self, session: Session, color: str) -> str:
+        """The handler for a command that only replies with the move."""
+        return self._choose_move(session, AnalyzeOptions(parse_color(color)), reports=False)
 
-    def aloud(self, session: Session, *options: str, style: Style) -> str:
-        return "play " + self._move(session, read_options(session, options, style), aloud=True)
+    def run_with_reports(self, session: Session, *options: str, formatter: Formatter) -> str:
+        """The handler for a command that also reports on the search, as `kata-analyze` does."""
+        return "play " + self._choose_move(
+            session, read_options(session, options, formatter), reports=True
+        )
 
-    def _move(self, session: Session, options: Options, *, aloud: bool) -> str:
-        game, since_s = session.position(options.player), session.connection.waiting_since_s
+    def _choose_move(self, session: Session, options: AnalyzeOptions, *, reports: bool) -> str:
+        game = session.position(options.player)
+        since_s = session.connection.waiting_since_s
         clock = session.clock(game.player)
         session.bot.think(
             game,
@@ -43,15 +51,15 @@ class Mover:
             restrictions=options.restrictions,
             ownership=options.any_ownership,
         )
-        if aloud:
+        if reports:
             session.connection.begin_stream()
-        if not self._watch(session, options, aloud=aloud):
+        if not self._wait_for_search(session, options, reports=reports):
             session.bot.search.stop(wait=False)
             return "cancelled"
         decision = session.bot.decide()
-        if aloud:
+        if reports:
             report(session, options)
-        self._comment(session, decision, time.monotonic() - since_s)
+        self._log_decision(session, decision, time.monotonic() - since_s)
         if not self.cancellable:
             time.sleep(decision.delay_s)
         elif decision.delay_s and session.connection.has_input(decision.delay_s):
@@ -68,19 +76,19 @@ class Mover:
                 session.clocks[game.player] = after
         return session.write_vertices([decision.move])
 
-    def _watch(self, session: Session, options: Options, *, aloud: bool) -> bool:
+    def _wait_for_search(self, session: Session, options: AnalyzeOptions, *, reports: bool) -> bool:
         """Wait for the search, reporting on it. Returns False if it is cancelled."""
         due_s = time.monotonic() + options.interval_s
         while not session.bot.wait(_POLL_S if self.cancellable else due_s - time.monotonic()):
             if self.cancellable and session.connection.has_input():
                 return False
             if time.monotonic() >= due_s:
-                if aloud:
+                if reports:
                     report(session, options)
                 due_s = time.monotonic() + options.interval_s
         return True
 
-    def _comment(self, session: Session, decision: Decision, spent_s: float) -> None:
+    def _log_decision(self, session: Session, decision: Decision, spent_s: float) -> None:
         analysis = decision.analysis
         if session.settings["ogsChatToStderr"]:
             _log.warning("%s", _chat_line(session, decision))
@@ -93,13 +101,13 @@ class Mover:
 def _chat_line(session: Session, decision: Decision) -> str:
     """In the form that gtp2ogs posts to the game's log."""
     root, view = decision.analysis.root, Viewpoint.of(session.settings, decision.analysis.player)
-    lines = (move.pv for move in decision.analysis.moves if move.move == decision.move)
+    pvs = (move.pv for move in decision.analysis.moves if move.move == decision.move)
     advantage = decision.playout_doubling_advantage
     return (
         f"MALKOVICH:Visits {root.visits} Winrate {view.winrate(root.winrate):.2%}"
         f" ScoreLead {view.sign * root.lead:.1f} ScoreStdev {root.score_stdev:.1f}"
         + (f" (PDA {advantage:.2f})" if advantage else "")
-        + f" PV {session.write_vertices(next(lines, [decision.move]))}"
+        + f" PV {session.write_vertices(next(pvs, [decision.move]))}"
     )
 
 
@@ -115,7 +123,8 @@ def ponder(session: Session) -> None:
 
 
 def clear_cache(session: Session) -> None:
+    """Forget the tree and the cached evaluations, so that the next search starts afresh."""
     if session.loading.done():
         session.stop_search()
         session.bot.search.clear()
-        session.evaluator.clear_cache()
+        session.engine.evaluator.clear_cache()

@@ -16,6 +16,7 @@ _log = logging.getLogger(__name__)
 
 
 def boardsize(session: Session, width: str, height: str = "") -> None:
+    """Start a game on a board of `SIDE`, `WIDTH HEIGHT` or `WIDTH:HEIGHT`."""
     if not height:
         width, _, height = width.partition(":")
     columns, rows = (read_integer(side, "a size") for side in (width, height or width))

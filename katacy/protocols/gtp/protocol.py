@@ -28,10 +28,11 @@ class Request:
     received_s: float
     """When the line arrived, on `time.monotonic`."""
     fault: str
-    """Why it must be refused, whatever it asks, or nothing."""
+    """The reason to refuse the line whatever it asks, such as its length. It is usually empty."""
 
 
 def parse_request(line: bytes, received_s: float) -> Request:
+    """Split a line as GTP says: control characters and comments go, and an id may come first."""
     text = _CONTROL_CHARACTERS.sub("", line.decode("utf-8", "surrogateescape")).partition("#")[0]
     found = _ID_AND_REST.match(text)
     assert found
@@ -55,7 +56,7 @@ class Connection:
         self._id = ""
         self._streaming = False
         self.waiting_since_s = 0.0
-        """Since when, on `time.monotonic`, the controller has waited for the reply in hand."""
+        """Since when, on `time.monotonic`, the controller has waited for the current reply."""
         threading.Thread(target=self._read, args=(source,), daemon=True).start()
 
     def _read(self, source: BinaryIO) -> None:
@@ -98,6 +99,7 @@ class Connection:
         self._write(f"={self._id}\n")
 
     def stream(self, line: str) -> None:
+        """Send one line of a reply that `begin_stream` has opened."""
         self._sink.write(f"{line}\n".encode())
         self._sink.flush()
 

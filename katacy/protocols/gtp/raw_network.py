@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 from katacy.core.errors import KatacyError
 from katacy.game.vertex import parse_color
 from katacy.neuralnet.evaluation import Evaluation
-from katacy.neuralnet.evaluator import Evaluator
 from katacy.protocols.gtp.arguments import read_integer, read_number
 from katacy.protocols.gtp.session import Session
 
@@ -14,18 +13,15 @@ _SYMMETRIES = 8
 
 
 def raw_nn(session: Session, *arguments: str) -> str:
-    return _evaluate(session, session.evaluator, arguments, human=False)
+    return _evaluate(session, arguments, human=False)
 
 
 def raw_human_nn(session: Session, *arguments: str) -> str:
-    if session.evaluator.human is None:
-        raise KatacyError("there is no human-style network: start with -human-model")
-    return _evaluate(session, session.evaluator.human, arguments, human=True)
+    return _evaluate(session, arguments, human=True)
 
 
-def _evaluate(
-    session: Session, evaluator: Evaluator, arguments: tuple[str, ...], *, human: bool
-) -> str:
+def _evaluate(session: Session, arguments: tuple[str, ...], *, human: bool) -> str:
+    """Read `[COLOR] SYMMETRY [OPTIMISM]`, and describe the evaluation in each symmetry."""
     words = [word.lower() for word in arguments]
     player = parse_color(words.pop(0)) if words and words[0][0] in "bw" else None
     if len(words) not in (1, 2):
@@ -35,8 +31,8 @@ def _evaluate(
         symmetries = [read_integer(words[0], "the symmetry, unless `all`,", 0, _SYMMETRIES - 1)]
     optimism = read_number(words[1], "the optimism", 0, 1) if words[1:] else None
     games = [session.position(player)] * len(symmetries)
-    evaluations = evaluator.evaluate_many(
-        games, session.settings, symmetries=symmetries, optimism=optimism
+    evaluations = session.engine.evaluate(
+        games, session.settings, symmetries=symmetries, optimism=optimism, human=human
     )
     lines = []
     for symmetry, evaluation in zip(symmetries, evaluations, strict=True):
@@ -46,7 +42,7 @@ def _evaluate(
 
 
 def describe_values(evaluation: Evaluation, *, human: bool = False) -> list[str]:
-    """A human-style network predicts the final score of people's games, and no lead."""
+    """A line for each number. A human-style network predicts a final score, but no lead."""
     if human:
         scores = {"whiteScore": evaluation.white_score}
         scores["whiteScoreSq"] = evaluation.white_score_squared

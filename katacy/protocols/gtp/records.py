@@ -29,7 +29,7 @@ def loadsgf(session: Session, *file_and_move: str) -> None:
         komi = old.komi
     rules = checked_rules((record.rules or old).with_komi(komi))
     prevented = session.settings["preventCleanupPhase"]
-    session.take_up(record.game(move_count, rules, prevent_cleanup=prevented))
+    session.replace_game(record.game(move_count, rules, prevent_cleanup=prevented))
     for notice in record.notices_for(rules, forced_komi):
         _log.warning("%s", notice)
     if rules != old:
@@ -37,6 +37,7 @@ def loadsgf(session: Session, *file_and_move: str) -> None:
 
 
 def printsgf(session: Session, *file: str) -> str | None:
+    """Save the game in that file. With no file or `-`, reply with it on one line."""
     game, properties = session.game, {}
     if game.is_over or game.is_stopped:
         properties["RE"] = "Void" if game.is_void else final_score(session)
@@ -48,5 +49,5 @@ def printsgf(session: Session, *file: str) -> str | None:
 
 
 def _path(words: tuple[str, ...]) -> Path:
-    """GTP has no quoting, but people's paths have spaces."""
+    """Join a path that was split at its spaces, since GTP has no quoting."""
     return Path(" ".join(words).strip('"'))

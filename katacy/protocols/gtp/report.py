@@ -22,11 +22,13 @@ EXTRAS = (
 """The fields that appear only on request."""
 
 Field = tuple[str, str]
-Style = Callable[[Analysis, set[str], Viewpoint], str]
+Formatter = Callable[[Analysis, set[str], Viewpoint], str]
+"""Makes one line of a report from a search's results, the `EXTRAS` asked for, and a viewpoint."""
 
 
 def format_report(analysis: Analysis, extras: set[str], view: Viewpoint) -> str:
-    writer = _Writer(len(analysis.policy), extras, view)
+    """KataGo's form: `info` and its fields for each move, and then the root's extras."""
+    writer = _FieldWriter(len(analysis.policy), extras, view)
     parts = [
         f"info {_joined(writer.move(move, order))}" for order, move in enumerate(analysis.moves)
     ]
@@ -54,7 +56,9 @@ def _joined(fields: Iterable[Field]) -> str:
     return " ".join(f"{key} {value}" for key, value in fields)
 
 
-class _Writer:
+class _FieldWriter:
+    """Yields the keys and values of a report, as text and in KataGo's order."""
+
     def __init__(self, height: int, extras: set[str], view: Viewpoint) -> None:
         self.height, self.extras, self.view = height, extras, view
 

@@ -9,7 +9,6 @@ from katacy.engine.loading import LoadedEngine
 from katacy.engine.startup import as_configured, new_game
 from katacy.game.game import Game
 from katacy.game.vertex import Color, Move, Vertex, format_vertex, parse_vertex
-from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.info import NetworkInfo, area_flags_for
 from katacy.play.bot import Bot
 from katacy.play.clock import Clock
@@ -17,7 +16,11 @@ from katacy.protocols.gtp.protocol import Connection
 
 
 class Session:
-    """One controller's game. Only `engine`, `bot` and `position` wait for the networks."""
+    """One controller's game, settings and clocks.
+
+    The network loads in the background. Only `engine`, `bot` and `position` wait for it, so a
+    handler that needs none of them answers at once.
+    """
 
     def __init__(
         self, connection: Connection, settings: Settings, identity: dict[str, str]
@@ -25,6 +28,7 @@ class Session:
         self.connection = connection
         self.settings = settings
         self.loading: Future[LoadedEngine] = Future()
+        """Done once the network has been loaded."""
         self.identity = identity
         """The fixed replies, by command."""
         width, height = (
@@ -36,8 +40,9 @@ class Session:
         self.time_control: Clock | None = None
         """Each player's clock at the start of a game."""
         self.knows_time_control = False
+        """Whether the controller has named a time control, be it that there is no limit."""
         self.clocks: dict[Color, Clock] = {}
-        """The clocks that have run since."""
+        """The clock of each player who has used time in this game."""
         self.was_told_period_time = False
         """Whether any `time_left` has given the seconds left in an overtime period."""
         self._network: NetworkInfo | None = None
@@ -49,18 +54,18 @@ class Session:
         return self.loading.result()
 
     @property
-    def evaluator(self) -> Evaluator:
-        return self.engine.evaluator
-
-    @property
     def bot(self) -> Bot:
         if self._bot is None:
             self._bot = Bot(self.engine.pool)
         return self._bot
 
     def position(self, player: Color | None = None) -> Game:
-        """Ready the network, and copy the game for it to look at, with `player` to move."""
-        self._network = self.evaluator.backend.info
+        """A copy of the game to search or evaluate, with `player` to move if one is given.
+
+        It first applies what had to wait for the network: the way that it counts areas, and
+        the limit on its cores.
+        """
+        self._network = self.engine.network
         if self.game.area_flags != area_flags_for(self._network, self.settings):
             self.game = as_configured(self.game, self.settings, self._network)
         if self._threads != self.settings["numSearchThreads"]:
@@ -78,7 +83,7 @@ class Session:
         first_player: Color = Color.BLACK,
     ) -> None:
         """Begin a new game under the same rules, or raise KatacyError and keep the old one."""
-        self.take_up(
+        self.replace_game(
             Game(
                 *size or (self.game.width, self.game.height),
                 self.game.rules,
@@ -88,8 +93,8 @@ class Session:
             )
         )
 
-    def take_up(self, game: Game) -> None:
-        """Leave the old game for this one."""
+    def replace_game(self, game: Game) -> None:
+        """Go on from `game`, with fresh clocks and nothing kept from the old game's searches."""
         self.game = as_configured(game, self.settings, self._network)
         self.clocks.clear()
         self.stop_search()
@@ -101,6 +106,7 @@ class Session:
             self._bot.search.stop()
 
     def clock(self, player: Color) -> Clock | None:
+        """The player's clock as it stands now, or None if there is no time limit."""
         return self.clocks.get(player, self.time_control)
 
     def read_vertex(self, text: str) -> Vertex:

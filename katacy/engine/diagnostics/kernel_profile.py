@@ -19,16 +19,20 @@ from katacy.neuralnet.metadata import profile_inputs
 from katacy.neuralnet.profiles import parse_profile
 
 
-def print_profile(
+def profile_kernels(
     backend: Backend, positions: Sequence[Game], settings: Settings, duration_s: float
-) -> None:
-    """Run one batch of the positions again and again, and print each stage's time and rate."""
+) -> str:
+    """Run one batch of the positions again and again, and tabulate each stage's time and rate.
+
+    Raises KatacyError for a GPU backend.
+    """
     if not isinstance(backend, CpuBackend):
         raise KatacyError("-profile times the CPU kernels: set backend=cpu")
     runner, width, height = backend.runner, positions[0].width, positions[0].height
     batch = list(islice(cycle(positions), runner.batch_size(width, height)))
     inputs = _inputs(batch, settings, with_metadata=backend.info.uses_metadata)
     runner.profile(inputs)  # The first run pays for touching the buffers.
+    # Each stage has its seconds, and its count of multiply-accumulates (MACs).
     totals: dict[str, NDArray[np.float64]] = defaultdict(lambda: np.zeros(2))
     count, end_s = 0, time.perf_counter() + duration_s
     while not count or time.perf_counter() < end_s:
@@ -37,14 +41,19 @@ def print_profile(
         count += len(batch)
     peak = runner.peak_rate(Precision[backend.precision.upper()])
     whole = np.sum(list(totals.values()), axis=0)
-    print(f"{width}x{height} in batches of {len(batch)}: {count / whole[0]:.1f} positions/s")
-    print(f"One core, with a peak of {peak / 1e9:.1f} GMAC/s in {backend.precision}\n")
-    print(f"{'Stage':<24}{'ms/position':>12}{'of time':>9}{'GMAC/s':>9}{'of peak':>9}")
-    rows = sorted(totals.items(), key=lambda row: -row[1][0])
-    for stage, (seconds, work) in [*rows, ("total", whole)]:
+    total_s = whole[0]
+    lines = [
+        f"{width}x{height} in batches of {len(batch)}: {count / total_s:.1f} positions/s",
+        f"One core, with a peak of {peak / 1e9:.1f} GMAC/s in {backend.precision}\n",
+        f"{'Stage':<24}{'ms/position':>12}{'of time':>9}{'GMAC/s':>9}{'of peak':>9}",
+    ]
+    slowest_first = sorted(totals.items(), key=lambda row: -row[1][0])
+    for stage, (seconds, work) in [*slowest_first, ("total", whole)]:
         if seconds:
+            times = f"{1000 * seconds / count:12.3f}{seconds / total_s:9.1%}"
             rates = f"{work / seconds / 1e9:9.1f}{work / seconds / peak:9.1%}" if work else ""
-            print(f"{stage:<24}{1000 * seconds / count:12.3f}{seconds / whole[0]:9.1%}{rates}")
+            lines.append(f"{stage:<24}{times}{rates}")
+    return "\n".join(lines)
 
 
 def _inputs(
