@@ -9,6 +9,8 @@ from katacy.search.limits import Limits
 
 MARGIN_S = 0.02
 """For choosing and sending the move, on top of `lagBuffer`."""
+_SHORTEST_SEARCH_S = 0.11
+"""With less than this left to search in, a spare byo-yomi period is worth more than the move."""
 
 
 def limits_on_clock(
@@ -22,7 +24,7 @@ def limits_on_clock(
     empty = int((game.stones() == 0).sum())
     # A game ends with about a third of the board empty. Always expect a long tail.
     moves_left = max(empty - game.width * game.height / 3, 0) / 2 + 10 + empty / 8
-    clock = _past_lost_period(clock, lag_s + least_s + MARGIN_S)
+    clock = _past_lost_period(clock, lag_s + max(least_s, _SHORTEST_SEARCH_S) + MARGIN_S)
     free_s, per_move_s = _recurring_time(clock)
     # What even an instant move costs is set aside for a game that goes on much longer.
     reserve_s = max(lag_s + least_s - per_move_s, 0) * (moves_left + game.width * game.height / 3)

@@ -1,8 +1,8 @@
 # How many leaves one search should have in a batch.
 #
 # A leaf that is chosen while others are in flight is chosen without their values, which costs
-# strength. But a GPU takes almost as long for one position as for dozens. docs/search.md derives
-# the best trade, and gives the matches behind the constants.
+# strength. But a GPU takes almost as long for one position as for dozens. docs/search.md explains
+# the trade, and docs/performance.md gives the matches behind the constants.
 
 from libc.math cimport sqrt
 

@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from searching import empty_game, seeded, synthetic_evaluator
 
@@ -107,6 +107,7 @@ def test_a_bad_clock_is_refused(seconds):
     count=st.integers(0, 6),
     lag_s=st.floats(0, 2),
 )
+@example(kind="byo-yomi", seconds=0.0625, count=2, lag_s=0)
 def test_no_report_gives_a_budget_that_loses_on_time(kind, seconds, count, lag_s):
     clock = CLOCKS[kind].with_time_left(seconds, count)
     budget_s = limits_on_clock(Limits(), clock, empty_game(), seeded(lagBuffer=lag_s)).seconds
