@@ -113,7 +113,7 @@ def _chat_line(session: Session, decision: Decision) -> str:
 
 def ponder(session: Session) -> None:
     """Search on in the background, if that is wanted and no command is waiting."""
-    if not session.settings["ponderingEnabled"] or not session.loading.done():
+    if not session.settings["ponderingEnabled"] or not session.is_loaded:
         return
     game = session.game
     if not game.moves or game.is_over or game.is_stopped:
@@ -124,7 +124,7 @@ def ponder(session: Session) -> None:
 
 def clear_cache(session: Session) -> None:
     """Forget the tree and the cached evaluations, so that the next search starts afresh."""
-    if session.loading.done():
+    if session.is_loaded:
         session.stop_search()
         session.bot.search.clear()
         session.engine.evaluator.clear_cache()

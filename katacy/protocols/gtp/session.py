@@ -50,7 +50,13 @@ class Session:
         self._threads = 0
 
     @property
+    def is_loaded(self) -> bool:
+        """Whether `engine` would neither wait nor fail."""
+        return self.loading.done() and self.loading.exception() is None
+
+    @property
     def engine(self) -> LoadedEngine:
+        """It waits for the network to load, and raises KatacyError if that has failed."""
         return self.loading.result()
 
     @property
