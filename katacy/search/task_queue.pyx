@@ -3,6 +3,7 @@
 The rules, in order:
 1. A search that will end shuts out all searches of lower priority. An endless one does not.
 2. A batch is of the kind that has waited longest, weighted by how full it would be.
+   After `PATIENCE_BATCHES` it counts as full, or the last games of a size would take hours.
 3. Its slots go round the tasks one at a time, so that a tree has few leaves in flight.
 4. Work is spread over the cores or GPUs. A GPU gets a second batch only if a full one is waiting.
 """
@@ -20,6 +21,7 @@ from katacy.search.stopper cimport is_decided
 from katacy.search.task cimport PoolTask
 
 cdef double ENDLESS_HORIZON_S = 1  # An endless search is tuned to be strong this far ahead.
+cdef int PATIENCE_BATCHES = 16
 
 
 @cython.final
@@ -141,6 +143,8 @@ cdef class TaskQueue:
             )
             has_full_batch |= demand.offered >= capacity
             claim = demand.longest_wait * min(<double>demand.offered / capacity, 1.0)
+            if demand.longest_wait >= PATIENCE_BATCHES:
+                claim = demand.longest_wait
             if claim > best_claim:
                 best_claim, assignment.kind = claim, demand.kind
                 slots = (demand.offered + demand.reserved + devices - 1) // devices
