@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from concurrent.futures import Future
 from contextlib import closing, suppress
 from types import SimpleNamespace
 from unittest import mock
@@ -59,13 +60,14 @@ def judged_games(changes):
 
 
 def games_at_once(changes):
-    """How many games have been opened when the first one takes its first step."""
-    player, opened = mock.Mock(), []
+    """How many games have been opened when the first one comes back from a wait."""
+    player, opened, done = mock.Mock(), [], Future()
+    done.set_result(None)
 
     def game(*_):
+        yield done
         opened.append(player.play.call_count)
         raise KatacyError("enough")
-        yield
 
     player.play.side_effect = game
     with (

@@ -1,40 +1,111 @@
-"""Measure self-play's evaluations a second on 9x9, to set beside those of `katacy benchmark`."""
+"""Measure self-play's evaluations a second, to set beside those of `katacy benchmark`.
+
+It also gives the process's CPU time for each evaluation, which a busy machine disturbs less, and
+how full the batches were: the positions run, over the backend's capacity at each batch's size.
+"""
 
 import argparse
 import time
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from mock_device import MockGpu, mock_backend
 
 from katacy.core.settings import Settings
+from katacy.core.settings.config import load_settings
 from katacy.dataio.rows import TARGETS
+from katacy.engine.catalog import find_network
+from katacy.engine.loading import load_engine
+from katacy.kernels.plan import Board
+from katacy.neuralnet.evaluator import Evaluator
+from katacy.search.pool import SearchPool
+from katacy.selfplay.openings import Openings, Size
 from katacy.selfplay.source import LocalSource
 
-_WARM_UP_S = 10
+BATCHES_BY_SIZE = Counter[Size]()
+"""The mock's batches. The evaluator counts those of any backend, but not by size."""
+_run_on_mock = MockGpu.run
 
 
-def count_rows(pool: LocalSource, seconds: float) -> int:
-    rows, end_s = 0, time.monotonic() + seconds
-    while time.monotonic() < end_s:
-        rows += sum(len(game.rows[TARGETS]) for game in pool.take(0.2))
-    return rows
+def run_and_count(gpu: MockGpu, board: Board, inputs: Sequence[Any]) -> Any:
+    BATCHES_BY_SIZE[board.width, board.height] += 1
+    return _run_on_mock(gpu, board, inputs)
+
+
+def measure(source: LocalSource, evaluator: Evaluator, sizes: list[Size], seconds: float) -> str:
+    """Let the games go on for this long, and describe what they did meanwhile."""
+    evaluations, batches = evaluator.evaluations, evaluator.batches
+    batches_by_size = BATCHES_BY_SIZE.copy()
+    began_s, began_cpu_s = time.monotonic(), time.process_time()
+    games = rows = 0
+    while time.monotonic() < began_s + seconds:
+        for game in source.take(0.2):
+            games += 1
+            rows += len(game.rows[TARGETS])
+    seconds, cpu_s = time.monotonic() - began_s, time.process_time() - began_cpu_s
+    evaluations, batches = evaluator.evaluations - evaluations, evaluator.batches - batches
+    batches_by_size = BATCHES_BY_SIZE.copy() - batches_by_size
+    if not batches:
+        return "no batch has run"
+    text = (
+        f"{evaluations / seconds:.0f} evaluations/s,"
+        f" {1e6 * cpu_s / evaluations:.0f} microseconds of CPU each,"
+        f" {games} games, {rows / seconds:.1f} rows/s, mean batch {evaluations / batches:.1f}"
+    )
+    if len(sizes) == 1:
+        batches_by_size = Counter({sizes[0]: batches})
+    if batches_by_size:
+        slots = sum(count * evaluator.batch_size(*size) for size, count in batches_by_size.items())
+        names = " ".join(f"{width}x{height}" for width, height in sorted(batches_by_size))
+        text += f", {evaluations / slots:.0%} full on {names}"
+    return text
+
+
+def read_settings(flags: argparse.Namespace) -> Settings:
+    """Without a config, 9x9 at 100 and 25 visits. The flags win over a config."""
+    settings, _ = load_settings(flags.config, flags.override_config)
+    if flags.boardsize or not flags.config:
+        settings = settings.updated({"bSizes": str(flags.boardsize or 9), "bSizeRelProbs": None})
+    if flags.visits or not flags.config:
+        full, cheap = flags.visits or (100, 25)
+        settings = settings.updated(
+            {"maxVisits": full, "cheapSearchVisits": cheap, "reducedVisitsMin": cheap}
+        )
+    return settings
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("model", type=Path)
-    parser.add_argument("--visits", type=int, nargs=2, default=(100, 25), metavar=("FULL", "CHEAP"))
-    parser.add_argument("--seconds", type=float, default=50, help=f"after {_WARM_UP_S} to warm up")
-    args = parser.parse_args()
-    full, cheap = args.visits
-    visits = {"maxVisits": full, "cheapSearchVisits": cheap, "reducedVisitsMin": cheap}
-    with closing(LocalSource(Settings({"bSizes": "9", **visits}))) as pool:
-        pool.use(str(args.model), args.model.read_bytes())
-        assert pool.pool is not None
-        count_rows(pool, _WARM_UP_S)
-        before, began_s = pool.pool.evaluator.evaluations, time.monotonic()
-        rows = count_rows(pool, args.seconds)
-        evaluations, seconds = pool.pool.evaluator.evaluations - before, time.monotonic() - began_s
-    print(f"{evaluations / seconds:.0f} evaluations/s, {rows / seconds:.1f} rows/s")
+    parser.add_argument("model", nargs="?", help="with --mock, the synthetic backend by default")
+    parser.add_argument("--mock", action="store_true", help="run on the GPU of mock_device.py")
+    parser.add_argument("--config", type=Path, action="append", default=[])
+    parser.add_argument("--override-config", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--boardsize", type=int, help="9 unless there is a config")
+    parser.add_argument("--visits", type=int, nargs=2, metavar=("FULL", "CHEAP"), help="100 25")
+    parser.add_argument("--warm-up", type=float, default=10, metavar="SECONDS")
+    parser.add_argument("--seconds", type=float, default=50, help="for each round")
+    parser.add_argument("--rounds", type=int, default=1)
+    flags = parser.parse_args()
+    if not (flags.model or flags.mock):
+        parser.error("give a model, or --mock")
+    settings = read_settings(flags)
+    sizes = list(Openings(settings).size_shares())
+
+    backend = None
+    if flags.model:
+        backend = load_engine(find_network(flags.model), settings).backends[0]
+    if flags.mock or backend is None:
+        backend = mock_backend(settings, backend)
+    evaluator = Evaluator(backend, settings)
+    with mock.patch.object(MockGpu, "run", run_and_count), closing(LocalSource(settings)) as source:
+        source.use_pool(SearchPool(evaluator))
+        print("Warm-up:", measure(source, evaluator, sizes, flags.warm_up), flush=True)
+        for _ in range(flags.rounds):
+            print(measure(source, evaluator, sizes, flags.seconds), flush=True)
 
 
 if __name__ == "__main__":

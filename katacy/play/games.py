@@ -11,12 +11,16 @@ from katacy.search.steps import WAIT_SLICE_S, Steps, resume
 Result = TypeVar("Result")
 
 
-def play_games(games: Iterable[Steps[Result]], at_once: int) -> Generator[Result, None, None]:
+def play_games(
+    games: Iterable[Steps[Result] | None], at_once: int
+) -> Generator[Result, None, None]:
     """Keep `at_once` games going, and yield each one's result as it ends.
 
     A game is a generator that yields whenever it waits for a search pool: see `search.steps`. The
     next one is taken from `games` only when there is room for it. An error in any game is raised
     here. That, or closing this generator, closes all the games under way.
+
+    `games` may give None to start no game for now. It is asked again after any game's next step.
     """
     waiting = iter(games)
     under_way: set[Steps[Result]] = set()

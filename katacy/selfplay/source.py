@@ -3,7 +3,9 @@
 import hashlib
 import logging
 import queue
+import sys
 import threading
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Protocol
 
@@ -15,8 +17,10 @@ from katacy.engine.loading import load_engine
 from katacy.neuralnet.needs import network_notices
 from katacy.play.games import play_games
 from katacy.search.pool import SearchPool
+from katacy.search.steps import Steps
 from katacy.selfplay.game import FinishedGame, SelfPlayer
 from katacy.selfplay.openings import Openings
+from katacy.selfplay.scheduler import Group, Scheduler
 
 _MAX_UNTAKEN_GAMES = 1000
 """Play stops while this many finished games wait to be taken."""
@@ -120,11 +124,7 @@ class LocalSource:
 
     def _play(self) -> None:
         try:
-            player = SelfPlayer(self._settings, self._current_pool, np.random.default_rng())
-            side = min(self._openings.sides)
-            count = self._settings["numGameThreads"]
-            count = count or min(self._current_pool().searches_to_fill(side, side), 512)
-            for game in play_games(iter(player.play, None), count):
+            for game in play_games(self._games(), at_once=sys.maxsize):
                 if self._is_closed:
                     return
                 self._finished.put(game)
@@ -132,3 +132,20 @@ class LocalSource:
             pass
         except Exception as fault:
             self._finished.put(fault)
+
+    def _games(self) -> Iterator[Steps[FinishedGame] | None]:
+        """New games without end, and None whenever the scheduler has no room for one."""
+        random = np.random.default_rng()
+        player = SelfPlayer(self._settings, self._current_pool, random)
+        shares = self._openings.size_shares()
+        max_games = self._settings["numGameThreads"]
+        scheduler = Scheduler(shares, self._current_pool(), max_games, random)
+
+        def play_in(group: Group) -> Steps[FinishedGame]:
+            game = yield from player.play(group.size)
+            scheduler.end_game(group)
+            return game
+
+        while True:
+            group = scheduler.start_game()
+            yield None if group is None else play_in(group)
