@@ -26,11 +26,11 @@ _MAX_MOVES_PER_POINT = 4
 
 @dataclass(frozen=True)
 class FinishedGame:
-    """What one game gave."""
+    """The training rows and the record of one game."""
 
     rows: Rows
     sgf: str
-    """On one line."""
+    """The record as one line of SGF, or empty if none is to be stored."""
 
 
 class SelfPlayer:
@@ -135,12 +135,12 @@ class SelfPlayer:
 
 
 def _is_finished(game: Game) -> bool:
-    """Once every point is pass-alive, no move can change the count."""
+    """Whether the game is over, or all pass-alive so that no move can change the count."""
     return game.is_over or bool(game.pass_alive_area().all())
 
 
 def _set_facts(row: targets.Row, turn: Turn, opening: Game, game: Game, end: Game) -> None:
-    """The columns that describe a row, and are not learned."""
+    """Fill the columns that describe a row, and are not learned."""
     is_finished = _is_finished(end)
     facts = {
         Target.POLICY_SURPRISE: divergence(turn.policy, turn.priors),

@@ -14,7 +14,10 @@ _WHITE_WINS = {"W+": 1.0, "B+": 0.0, "0": 0.5, "DRAW": 0.5, "JIGO": 0.5}
 
 
 def record_rows(record: Record, side: int, encoder: Encoder, random: np.random.Generator) -> Rows:
-    """One for each move. A record shows no dead stones, so ownership and score have no weight."""
+    """A row for each move, padded to `side`. Raises KatacyError if the game is too large.
+
+    A record shows no dead stones, so ownership and score have no weight.
+    """
     if max(record.width, record.height) > side or record.move_count > MOST_MOVES:
         raise KatacyError(
             f"{record.name} has a side over dataBoardLen ({side}), or over {MOST_MOVES:,} moves"
@@ -22,7 +25,7 @@ def record_rows(record: Record, side: int, encoder: Encoder, random: np.random.G
     end = record.game()
     moves, result = end.moves, _result(record.result)
     game = end.opening()
-    # Handicap stones and the passes between them are no choices to learn from.
+    # Handicap stones and the passes between them are not moves to learn from.
     for move in moves[: max(0, record.handicap_moves - (record.move_count - len(moves)))]:
         game.play(*move)
     moves = moves[len(game.moves) :]
@@ -44,7 +47,7 @@ def record_rows(record: Record, side: int, encoder: Encoder, random: np.random.G
 
 
 def _result(text: str) -> Floats | None:
-    """White's value. A win on time or by forfeit says nothing of the board."""
+    """White's value for an SGF result, or None if it is unknown, on time or by forfeit."""
     text = "".join(text.upper().split())
     win = _WHITE_WINS.get(text[:2] if "+" in text else text)
     is_off_the_board = "+" in text and text[2:3] in ("T", "F")

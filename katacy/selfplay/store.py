@@ -14,7 +14,10 @@ from katacy.selfplay.game import FinishedGame
 
 
 class Store:
-    """Its methods raise KatacyError. A file's name starts with its time, in UTC."""
+    """Writes games below a folder, in files whose names start with their time in UTC.
+
+    Its methods raise KatacyError.
+    """
 
     def __init__(self, folder: Path, settings: Settings) -> None:
         self._folder, self._settings = folder, settings
@@ -25,6 +28,7 @@ class Store:
         make_folder(folder / "data")
 
     def add(self, game: FinishedGame) -> None:
+        """Keep a game, and write a file if enough rows or enough time have accumulated."""
         count = len(game.rows[TARGETS])
         self._waiting += [game]  # Ctrl-C lands only at a call or a loop, so these stay in step.
         self._waiting_rows += count
@@ -34,7 +38,7 @@ class Store:
             self.flush()
 
     def flush(self) -> None:
-        """After Ctrl-C or a fault on the way, the next call writes the same files again."""
+        """Write the waiting games. If that is interrupted, the next call rewrites those files."""
         games = self._waiting
         name = self._name or f"{datetime.now(UTC).strftime(STAMP)}-{secrets.token_hex(4)}"
         self._name = name

@@ -8,27 +8,32 @@ from katacy.core.settings import Settings
 from katacy.search.points import Floats
 from katacy.selfplay.turns import Turn
 
-_STRIKING = 1.5
-"""A move with little weight of its own gains by its surprise beyond this many times the mean."""
+_HIGH_SURPRISE = 1.5
+"""A cheap search gains weight only by its surprise beyond this many times the game's mean."""
 
 
-def divergence(wanted: Floats, got: Floats) -> float:
-    """Kullback and Leibler's."""
-    return max(float(np.sum(wanted * np.log((wanted + 1e-20) / (got + 1e-20)))), 0)
+def divergence(target: Floats, predicted: Floats) -> float:
+    """The Kullback-Leibler divergence, sum(target * log(target / predicted))."""
+    return max(float(np.sum(target * np.log((target + 1e-20) / (predicted + 1e-20)))), 0)
 
 
 def row_weights(turns: Sequence[Turn], later_values: Floats, settings: Settings) -> Floats:
-    """They have the sum of the turns' own. `later_values` tell what each position came to."""
+    """The mean number of rows for each turn. Their sum is that of the turns' own weights.
+
+    A share of that sum goes by policy surprise: how far the search's policy is from its priors.
+    Another goes by value surprise: how far `later_values`, the mover's values over the next few
+    moves, are from the network's raw value.
+    """
     weights = np.array([turn.weight for turn in turns])
     if (total := weights.sum()) < 1:
         return weights
     policy = np.array([divergence(turn.policy, turn.priors) for turn in turns])
-    striking = np.maximum(policy - _STRIKING * np.average(policy, weights=weights), 0)
+    excess = np.maximum(policy - _HIGH_SURPRISE * np.average(policy, weights=weights), 0)
     pairs = zip(later_values, turns, strict=True)
     value = np.array([min(divergence(later[:3], t.raw_value[:3]), 1) for later, t in pairs])
     result, rest = np.zeros_like(weights), 1.0
     for name, surprise in (
-        ("policySurpriseDataWeight", weights * policy + (1 - weights) * striking),
+        ("policySurpriseDataWeight", weights * policy + (1 - weights) * excess),
         ("valueSurpriseDataWeight", weights * value),
     ):
         if surprise.sum() > 0:

@@ -16,23 +16,27 @@ from katacy.search.points import Floats, chains
 HORIZONS = {Target.LONG_TERM: 0.176, Target.MID_TERM: 0.056, Target.SHORT_TERM: 0.016}
 """How far ahead each mean of the searches' values looks, in moves for each point of the board."""
 _FUTURES = {Map.SOON: 8, Map.LATER: 32}
+"""How many moves ahead each map of future stones looks."""
 _KEEPS_HISTORY = 0.98
+"""The chance that training sees one more of the five previous moves."""
 _POLICY_UNITS = 2000
+"""A policy is stored as integers, with this for its most likely move."""
 _SIGNS = np.array([0, -1, 1], np.int8)
-"""For White, by Color's number."""
+"""Indexed by a Color's number: 0 for empty, -1 for Black and 1 for White."""
 
 
 def sign_of(game: Game) -> int:
+    """The factor that turns White's values into those of the player to move."""
     return 1 if game.player == Color.WHITE else -1
 
 
 def seen_by(sign: int, value: Floats) -> Floats:
-    """White's (win, loss, no result, score) as that player's, and back."""
+    """Convert (win, loss, no result, score) between White's view and that of `sign`'s player."""
     return value if sign > 0 else value[[1, 0, 2, 3]] * (1, 1, 1, -1)
 
 
 def result_value(white_score: float | None, white_draw_value: float) -> Floats:
-    """White's value of a game that ended so, None being no result."""
+    """White's (win, loss, no result, score) for a final score. None stands for no result."""
     if white_score is None:
         return np.array([0.0, 0, 1, 0])
     win = white_draw_value if white_score == 0 else float(white_score > 0)
@@ -42,7 +46,7 @@ def result_value(white_score: float | None, white_draw_value: float) -> Floats:
 
 
 def looking_ahead(values: Floats, moves: float) -> Floats:
-    """For each of a game's values, a fading mean of it and those after it."""
+    """For each value, the exponential mean of it and the later ones, `moves` ahead on average."""
     means = values.copy()
     for turn in reversed(range(len(values) - 1)):
         means[turn] += (means[turn + 1] - values[turn]) * moves / (1 + moves)
@@ -50,13 +54,13 @@ def looking_ahead(values: Floats, moves: float) -> Floats:
 
 
 def variance_times(values: Floats) -> Floats:
-    """For each value: the later swings of win less loss, squared, each times its distance."""
+    """For each turn, sum(change ** 2 * moves until it) over later changes of win minus loss."""
     swings = np.append(np.diff(values[:, 0] - values[:, 1]) ** 2, 0)
     return np.asarray(swings[::-1].cumsum().cumsum()[::-1])
 
 
 def ending_maps(end: Game) -> dict[Map, NDArray[np.int8]]:
-    """White's view of a finished board."""
+    """The ownership, seki and scoring maps of a finished board, from White's view."""
     owners, board = end.scoring_area(), end.stones()
     plain = Rules(suicide=end.rules.suicide or AreaFlags.ASSUME_SUICIDE in end.area_flags)
     whole = Game(end.width, end.height, plain, stones=stones_on(board)).scoring_area()
@@ -90,6 +94,7 @@ class Row:
         white_draw_value: float,
         random: np.random.Generator,
     ) -> None:
+        """Store the network's inputs, and the columns that describe the game and its rules."""
         game, targets = self._position, self.targets
         planes, self._arrays[layout.GLOBALS][:] = encoder.inputs(
             game, white_draw_value=white_draw_value, area_flags=game.area_flags
@@ -108,6 +113,7 @@ class Row:
         targets[Target.EXCLUDES_BESIDE_ATARI] = AreaFlags.EXCLUDE_BESIDE_ATARI in game.area_flags
 
     def set_policies(self, policy: Floats, reply: Floats | None) -> None:
+        """Store the policy targets of this move and, if there is one, of the opponent's reply."""
         weights = Target.POLICY_WEIGHT, Target.REPLY_WEIGHT
         for channel, shares in enumerate([policy] if reply is None else [policy, reply]):
             self._set_moves(
@@ -134,7 +140,7 @@ class Row:
             self._set_map(channel, white_map)
 
     def set_futures(self, boards: list[NDArray[np.uint8]]) -> None:
-        """`boards` run from this position to the last."""
+        """Store the maps of future stones. `boards` run from this position to the last."""
         for channel, moves in _FUTURES.items():
             self._set_map(channel, _SIGNS[boards[min(moves, len(boards) - 1)]])
         self.targets[Target.FUTURE_WEIGHT] = 1
@@ -151,7 +157,7 @@ class Row:
         stored[-1] = round(values[-1])
 
     def _set_score_distribution(self, score: float) -> None:
-        """In percent, over the half-integers. A score between two of them is shared."""
+        """Store a score as percentages on the one or two half-integers nearest to it."""
         stored = self._arrays[layout.SCORES]
         place = min(max(score - 0.5 + self._side**2 + SCORE_MARGIN, 0), len(stored) - 1)
         below = min(int(place), len(stored) - 2)
@@ -161,5 +167,5 @@ class Row:
 
 
 def new_game_id(random: np.random.Generator) -> Floats:
-    """128 bits, in parts that a float holds exactly."""
+    """A random 128-bit number, split into six parts that a 32-bit float holds exactly."""
     return np.array(random.integers(2 ** np.array([22, 22, 20, 22, 22, 20])), float)

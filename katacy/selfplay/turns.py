@@ -51,9 +51,9 @@ DEFAULTS = {
     "enablePassingHacks": False,
     "enableMorePassingHacks": False,
 }
-"""Self-play's own: it explores more, and learns the rules without the manners of play."""
+"""Self-play's defaults. It explores more than play does, and has no special rules for passing."""
 
-_QUIET = {
+_WITHOUT_NOISE = {
     "rootNoiseEnabled": False,
     "rootDesiredPerChildVisitsCoeff": 0,
     "rootPolicyTemperatureEarly": 1,
@@ -61,6 +61,7 @@ _QUIET = {
     "rootFpuReductionMax": 0.2,
     "rootNumSymmetriesToSample": 1,
 }
+"""Cheap searches and Gumbel searches do no extra exploration at the root."""
 _RAW = {
     "nnPolicyTemperature": 1,
     "policyOptimism": 0,
@@ -75,29 +76,34 @@ _RAW = {
 
 @dataclass(frozen=True)
 class Turn:
-    """Values are the mover's (win, loss, no result, score). Other arrays are in policy order."""
+    """One searched move.
+
+    Values are the mover's (win, loss, no result, score). Other arrays are in policy order.
+    """
 
     move: Vertex
     weight: float
     """The rows that it should give, on average."""
     policy: Floats
     priors: Floats
-    """Those that the search used, after the root's temperature and noise."""
+    """The priors that the search used, after the root's temperature and noise."""
     value: Floats
     raw_value: Floats
     visits: int
     move_values: NDArray[Any]
     """[3, moves]: each move's chance of a win less that of a loss, its score and its visits."""
     raw_policy: Floats
-    """The network's own, like `raw_value`."""
+    """The network's policy before any temperature or noise."""
     network: int = 0
     """How often the game's network had changed before this move."""
 
 
 class Mover:
+    """Searches and chooses self-play's moves. One serves any number of games."""
+
     def __init__(self, settings: Settings) -> None:
         self._full = settings.with_defaults(DEFAULTS).updated({"numSearchThreads": 1})
-        self._quiet = self._full.updated(_QUIET)
+        self._without_noise = self._full.updated(_WITHOUT_NOISE)
         self._root_is_raw = not root_values(self._full)["rootPolicyOptimism"] and all(
             self._full[name] == value for name, value in _RAW.items()
         )
@@ -105,25 +111,26 @@ class Mover:
     def turn(
         self, search: Search, game: Game, past: list[Turn], random: np.random.Generator
     ) -> Steps[Turn]:
+        """Search the position after the turns in `past`. The caller plays the move."""
         settings = self._full
         if is_cheap := random.random() < settings["cheapSearchProb"]:
             visits = min(settings["cheapSearchVisits"], settings["maxVisits"])
             weight = settings["cheapSearchTargetWeight"]
         else:
-            visits, weight = self._reduced(past)
+            visits, weight = self._visits_and_weight(past)
         early, late = settings["chosenMoveTemperatureEarly"], settings["chosenMoveTemperature"]
         temperature = fade_early(game, settings, early, late)
         if settings["useGumbel"]:
             noise = random.gumbel(size=game.width * game.height + 1)
             found = yield from halve(
-                search, game, self._quiet, visits, noise * (temperature if is_cheap else 1)
+                search, game, self._without_noise, visits, noise * (temperature if is_cheap else 1)
             )
-            raw = yield from self._raw(search, found.root)
+            raw = yield from self._raw_evaluation(search, found.root)
             return _turn(found.root, raw, found.node, found.winner, weight, found.policy)
         if not is_cheap:
             search.clear()  # Inherited visits would drown the noise.
         yield search.start(
-            game, self._quiet if is_cheap else settings, limits=Limits(max(visits, 2))
+            game, self._without_noise if is_cheap else settings, limits=Limits(max(visits, 2))
         )
         root = search.root
         node = search.node_info([], 1)
@@ -134,18 +141,21 @@ class Mover:
         policy[tried], shares[tried] = selection_values(node, earned, settings), earned
         below = settings["chosenMoveTemperatureOnlyBelowProb"]
         chosen = draw(shares, temperature, Generator(str(random.random())), below)
-        raw = yield from self._raw(search, root)
+        raw = yield from self._raw_evaluation(search, root)
         return _turn(root, raw, node, chosen, weight, policy / policy.sum(), shares)
 
-    def _raw(self, search: Search, root: Root) -> Steps[Evaluation]:
+    def _raw_evaluation(self, search: Search, root: Root) -> Steps[Evaluation]:
         if self._root_is_raw:
             return root.evaluation
         request = raw_request(search.evaluator, [root.game], self._full, optimism=0)
         evaluations: list[Evaluation] = yield search.pool.evaluate(request)
         return evaluations[0]
 
-    def _reduced(self, past: list[Turn]) -> tuple[int, float]:
-        """Visits and weight, which fall with the square of how far a game is past deciding."""
+    def _visits_and_weight(self, past: list[Turn]) -> tuple[int, float]:
+        """A full search's visits and training weight, both reduced once the game is decided.
+
+        The reduction grows with the square of how far the recent values are past the threshold.
+        """
         settings = self._full
         visits, count = settings["maxVisits"], settings["reduceVisitsThresholdLookback"]
         if not settings["reduceVisits"] or len(past) < count:
@@ -167,7 +177,7 @@ def _turn(
     policy: Floats,
     shares: Floats | None = None,
 ) -> Turn:
-    """The root's value is the mean of its moves' by `shares`, or else by `policy`."""
+    """Summarise a search. Its value is the mean of its moves', by `shares` or else `policy`."""
     tried = [index_of(root.game, edge.move) for edge in node.edges]
     values = np.array([_value(edge.values) for edge in node.edges])
     value = np.average(values, 0, (policy if shares is None else shares)[tried] + 1e-30)

@@ -5,12 +5,12 @@ from unittest import mock
 import pytest
 from training_rows import some_rows
 
-from katacy.command.selfplay import gather
 from katacy.core import interrupts
 from katacy.core.settings import Settings
 from katacy.dataio import rows
 from katacy.dataio.row_files import Catalog
 from katacy.selfplay.game import FinishedGame
+from katacy.selfplay.runs import gather
 from katacy.selfplay.store import Store
 
 

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from pathlib import Path
 from statistics import fmean
 
-from katacy.command.selfplay import gather
 from katacy.core.files import remove_drafts, write_whole
 from katacy.core.folders import make_folder
 from katacy.core.settings import Settings
@@ -14,6 +13,7 @@ from katacy.dataio.row_files import Catalog
 from katacy.neuralnet.format.folder import read_whole_network
 from katacy.neuralnet.format.writer import write_network
 from katacy.play.match.gating import challenge
+from katacy.selfplay.runs import gather
 from katacy.selfplay.source import Source
 from katacy.selfplay.store import Store
 from katacy.trainer.loop.curves import draw_curves
