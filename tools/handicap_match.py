@@ -10,27 +10,30 @@ from statistics import fmean, stdev
 
 from katacy.core.settings import Settings
 from katacy.engine.catalog import find_network
+from katacy.engine.loading import load_engine
 from katacy.game.game import Game
 from katacy.game.handicap import handicap_start
 from katacy.game.rules import parse_rules
 from katacy.game.vertex import Color
-from katacy.neuralnet.backends.load import load_backend
-from katacy.neuralnet.backends.options import BackendOptions
-from katacy.neuralnet.evaluator import Evaluator
 from katacy.play.bot import Bot
+from katacy.play.games import play_games
 from katacy.search.pool import SearchPool
+from katacy.search.steps import Steps
 
 _MOST_MOVES_A_POINT = 3
 
 
-def white_margin(evaluator: Evaluator, game: Game, usual: Settings, user: Color | None) -> float:
-    """Play `game` out, and return White's score. Only the colour `user` adapts to the handicap."""
+def white_margin(
+    pool: SearchPool, game: Game, usual: Settings, user: Color | None
+) -> Steps[tuple[Color | None, float]]:
+    """Play `game` out with only `user` adapting to the handicap. Returns it and White's score."""
     plain = usual.updated({"dynamicPlayoutDoublingAdvantageCapPerOppLead": 0})
-    bots = {color: Bot(SearchPool(evaluator)) for color in Color}
+    bots = {color: Bot(pool) for color in Color}
     while not game.is_over and len(game.moves) < _MOST_MOVES_A_POINT * game.width * game.height:
-        decision = bots[game.player].choose_move(game, usual if game.player == user else plain)
+        settings = usual if game.player == user else plain
+        decision = yield from bots[game.player].choose_move_steps(game, settings)
         game.play(game.player, decision.move)
-    return bots[Color.WHITE].final_score(game, plain)
+    return user, (yield from bots[Color.WHITE].final_score_steps(game, plain))
 
 
 def main() -> None:
@@ -43,13 +46,14 @@ def main() -> None:
     flags = parser.parse_args()
     side = flags.size
     start = handicap_start(flags.stones, side, side, parse_rules("chinese"), None)
-    backend = load_backend(flags.model, BackendOptions("cpu", threads=1))
+    first_position = Game(side, side, start.rules, stones=start.stones, first_player=Color.WHITE)
     margins: dict[Color | None, list[float]] = {user: [] for user in (None, *Color)}
     for seed in range(max(flags.rounds, 2)):
         usual = Settings({"maxVisits": flags.visits, "numSearchThreads": 1, "searchRandSeed": seed})
-        for user, found in margins.items():
-            game = Game(side, side, start.rules, stones=start.stones, first_player=Color.WHITE)
-            found.append(white_margin(Evaluator(backend, usual), game, usual, user))
+        pool = load_engine(flags.model, usual).pool  # The seed also picks the network's symmetries.
+        games = [white_margin(pool, first_position.copy(), usual, user) for user in margins]
+        for user, margin in play_games(games, len(games)):
+            margins[user].append(margin)
     for user, found in margins.items():
         name, wins = user.name.title() if user else "Neither", sum(one > 0 for one in found)
         line = f"{name}: White won {wins} of {len(found)}, by a mean of {fmean(found):+.1f} points"

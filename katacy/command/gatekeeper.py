@@ -30,6 +30,6 @@ def run(arguments: list[str]) -> None:
         matches=flags.sgf_output_dir,
     )
     interrupt_on_sigterm()
-    for result in gatekeeper.judge_all(wait_for_more=not flags.quit_if_no_nets_to_test):
+    for result in gatekeeper.test_all(wait_for_more=not flags.quit_if_no_nets_to_test):
         scoring = "" if result.score is None else f", scoring {result.score:.1%}"
         print(f"{'Accepted' if result.is_accepted else 'Rejected'} {result.name}{scoring}")

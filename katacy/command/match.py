@@ -16,7 +16,7 @@ from katacy.play.match import standings
 from katacy.play.match.config import MatchConfig, ScheduledGame
 from katacy.play.match.journal import Journal
 from katacy.play.match.player_options import PlayerOptions, configure_players, default_referee
-from katacy.play.match.tables import Tables
+from katacy.play.match.runner import MatchRunner
 
 
 def run(arguments: list[str]) -> None:
@@ -29,13 +29,13 @@ def run(arguments: list[str]) -> None:
 
 def _resume(config: MatchConfig, journal: Journal) -> None:
     played = {record.scheduled_game for record in journal.records}
-    fixtures = [fixture for fixture in config.schedule() if fixture not in played]
+    unplayed = [game for game in config.schedule() if game not in played]
     if played:
         print(f"Resuming after {len(played)} games")
     interrupt_on_sigterm()
     try:
-        if fixtures and not standings.is_decided(journal.records, config):
-            _play(config, journal, fixtures)
+        if unplayed and not standings.is_decided(journal.records, config):
+            _play(config, journal, unplayed)
     except KeyboardInterrupt:
         print("\nInterrupted. The same command resumes the match.")
         raise
@@ -44,17 +44,15 @@ def _resume(config: MatchConfig, journal: Journal) -> None:
             print(f"\n{standings.summary(journal.records, config)}")
 
 
-def _play(config: MatchConfig, journal: Journal, fixtures: list[ScheduledGame]) -> None:
-    total = len(journal.records) + len(fixtures)
-    names = [entrant.name for entrant in config.players]
-    with closing(Tables(config, journal)) as tables:
-        notify(tables.notices())
-        print(f"Playing {len(fixtures)} games into {config.output}")
+def _play(config: MatchConfig, journal: Journal, unplayed: list[ScheduledGame]) -> None:
+    total = len(journal.records) + len(unplayed)
+    with closing(MatchRunner(config, journal)) as runner:
+        notify(runner.engines.notices())
+        print(f"Playing {len(unplayed)} games into {config.output}")
         start_s = time.monotonic()
-        for count, (record, sgf) in enumerate(tables.play(fixtures), 1):
-            journal.add(record, sgf)
-            left_min = (time.monotonic() - start_s) / count * (len(fixtures) - count) / 60
-            pairing = sorted((record.black, record.white), key=names.index)
+        for count, record in enumerate(runner.play(unplayed), 1):
+            left_min = (time.monotonic() - start_s) / count * (len(unplayed) - count) / 60
+            pairing = sorted((record.black, record.white), key=config.names.index)
             standing = standings.describe_pairing(journal.records, *pairing)
             print(f"[{len(journal.records)}/{total}] {standings.describe_game(record)}")
             print(f"  {standing}; {left_min:.0f} min left")

@@ -1,8 +1,13 @@
-"""A player: a search, with the clock, the course of the game and good manners around it."""
+"""A player: it sets a search's limits from the clock, then chooses a move, passes or resigns.
+
+A method whose name ends in `_steps` is a generator for `play_games`, and never blocks its thread.
+The other methods that give a result wait for it.
+"""
 
 import math
 import time
 from collections.abc import Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +18,7 @@ from katacy.game.vertex import Color, Move, Vertex
 from katacy.neuralnet.request import root_request
 from katacy.play import passing, resign, scoring
 from katacy.play.clock import Clock
+from katacy.play.stopwatch import completion_time
 from katacy.play.timing import limits_on_clock
 from katacy.search.limits import Limits, is_limited
 from katacy.search.points import index_of, move_at
@@ -22,9 +28,10 @@ from katacy.search.results.choice import choose_move, draw
 from katacy.search.results.human_policy import hesitation_s
 from katacy.search.root.preparation import Restriction, avoided_depths
 from katacy.search.search import Search, position_generator
+from katacy.search.steps import Steps, run_steps
 
 DEFAULT_SECONDS = 5.0
-"""For a move, when neither the settings nor a clock limit it."""
+"""The time for a move, when neither the settings nor a clock limit it."""
 MAX_FREE_HANDICAP = 30
 
 
@@ -43,13 +50,15 @@ class Decision:
     resigns: bool
     analysis: Analysis
     playout_doubling_advantage: float
-    """That of the player who moves."""
+    """The advantage that the search assumed for the player who moves."""
     delay_s: float
     """How long to hold the move back, to seem to think it over."""
 
 
 @dataclass(frozen=True)
 class _Turn:
+    """What `think` knew about a move, kept until the move is chosen."""
+
     game: Game
     settings: Settings
     restrictions: Sequence[Restriction]
@@ -63,9 +72,11 @@ class Bot:
 
     def __init__(self, pool: SearchPool) -> None:
         self.search = Search(pool)
-        self._scout = Search(pool)  # Side questions spare the main tree.
+        self._side_search = Search(pool)
+        """This scores the game and checks passes, so that the main search keeps its tree."""
         self._turn: _Turn | None = None
         self._recent: dict[Color, dict[int, float]] = {color: {} for color in Color}
+        """Each player's value of the game, from -1 to 1, by the number of the move searched."""
         self._advantage = dict.fromkeys(Color, 0.0)
 
     def new_game(self) -> None:
@@ -82,8 +93,11 @@ class Bot:
         started_at: float | None = None,
         restrictions: Sequence[Restriction] = (),
         ownership: bool = False,
-    ) -> None:
-        """Begin to search for a move. The clock has run since `time.monotonic()` `started_at`."""
+    ) -> Future[None]:
+        """Begin to search for a move, and return the search's future.
+
+        `started_at` is the `time.monotonic()` at which the clock began to run, by default now.
+        """
         late_s = 0.0 if started_at is None else time.monotonic() - started_at
         started_s = self.search.timer.now() - late_s
         recent = self._recent_values(game)
@@ -95,9 +109,9 @@ class Bot:
         deadline_s = started_s + limits.seconds
         turn = _Turn(game.copy(), settings, restrictions, deadline_s, may_pass_back, bool(clock))
         limits = limits.scaled(resign.effort(game, settings, recent))
-        if may_pass_back:  # Leave time to look into that.
+        if may_pass_back:  # Half of the time is kept for checking whether a pass is safe.
             limits = replace(limits, seconds=min(limits.seconds, (deadline_s - started_s) / 2))
-        self.search.start(
+        ended = self.search.start(
             game,
             settings,
             restrictions=restrictions,
@@ -106,6 +120,7 @@ class Bot:
             started_s=started_s,
         )
         self._turn = turn
+        return ended
 
     def wait(self, timeout_s: float) -> bool:
         """Return whether, within that time, the search has ended or its deadline has come."""
@@ -116,23 +131,13 @@ class Bot:
     def decide(self) -> Decision:
         """Wait for the search that `think` began, at most until its deadline, and choose."""
         assert self._turn is not None, "decide follows think"
-        turn, game, settings = self._turn, self._turn.game, self._turn.settings
         try:
             self.wait(math.inf)
         finally:
             self.search.stop(wait=False)
         while not self.search.visits and not self.search.wait(0.002):
             pass  # There is no move without the root's evaluation.
-        analysis = self._analysis(turn, 0)
-        if not analysis.moves or (analysis.human and settings["humanSLChosenMoveProp"]):
-            analysis = self._analysis(turn, game.width * game.height + 1)
-        move = choose_move(analysis, game, settings, position_generator(game, settings, "move"))
-        move = self._with_manners(turn, analysis, move)
-        self._recent[game.player][len(game.moves)] = 2 * analysis.root.winrate - 1
-        recent = self._recent_values(game, with_this_turn=True)
-        resigns = resign.should_resign(game, settings, recent, analysis.root.lead)
-        delay_s = self._delay_s(turn, analysis, move)
-        return Decision(move, resigns, analysis, self._advantage[game.player], delay_s)
+        return run_steps(self._decision(self._turn))
 
     def choose_move(
         self,
@@ -155,6 +160,23 @@ class Bot:
         )
         return self.decide()
 
+    def choose_move_steps(self, game: Game, settings: Settings) -> Steps[Decision]:
+        """`choose_move` for a bot that has no clock and does not ponder.
+
+        It waits for the search's last evaluations, which must not run in the opponent's time.
+        `maxTime` does not count any wait for the caller's thread. Closing it stops the search.
+        """
+        now = self.search.timer.now
+        try:
+            ended = self.think(game, settings)
+            ended_s = yield completion_time(ended, now)
+        finally:
+            self.search.stop(wait=False)
+        ended.result()  # This raises the search's fault, if it had one.
+        assert self._turn is not None
+        turn = replace(self._turn, deadline_s=self._turn.deadline_s + now() - ended_s)
+        return (yield from self._decision(turn))
+
     def ponder(self, game: Game, settings: Settings) -> None:
         """Search between our moves, in a way that our next search can build on."""
         us = self._turn.game.player if self._turn else game.player.opponent
@@ -169,23 +191,45 @@ class Bot:
     def final_score(self, game: Game, settings: Settings) -> float:
         """White's margin. Unless the rules have settled it, it is estimated."""
         self.search.stop()
-        return scoring.final_score(self._scout, game, settings)
+        return run_steps(self.final_score_steps(game, settings))
+
+    def final_score_steps(self, game: Game, settings: Settings) -> Steps[float]:
+        """`final_score` for a bot that does not ponder."""
+        return scoring.final_score(self._side_search, game, settings)
 
     def dead_stones(self, game: Game, settings: Settings) -> list[Vertex]:
         self.search.stop()
-        return scoring.dead_stones(self._scout, game, settings)
+        return run_steps(scoring.dead_stones(self._side_search, game, settings))
 
     def free_handicap(self, game: Game, settings: Settings, count: int) -> list[Vertex]:
         """Black's stones for an empty board like `game`'s: at most 30, or a quarter of it."""
         self.search.stop()
+        return run_steps(self._handicap_stones(game, settings, count))
+
+    def _handicap_stones(self, game: Game, settings: Settings, count: int) -> Steps[list[Vertex]]:
         random = position_generator(game, settings, "handicap")
         stones: list[Move] = []
         for _ in range(min(count, MAX_FREE_HANDICAP, game.width * game.height // 4)):
             board = Game(game.width, game.height, game.rules, stones=stones)
-            policy = root_request(self.search.evaluator, board, settings).run_here()[0].policy
-            odds = np.nan_to_num(policy.astype(float) + 1e-30).ravel()
+            request = root_request(self.search.evaluator, board, settings)
+            evaluations = yield self.search.pool.evaluate(request)
+            odds = np.nan_to_num(evaluations[0].policy.astype(float) + 1e-30).ravel()
             stones.append(Move(Color.BLACK, move_at(board, draw(odds, 0.25, random))))
         return [stone.vertex for stone in stones]
+
+    def _decision(self, turn: _Turn) -> Steps[Decision]:
+        """Choose from the search's results. Only the check of a pass needs to search further."""
+        game, settings = turn.game, turn.settings
+        analysis = self._analysis(turn, 0)
+        if not analysis.moves or (analysis.human and settings["humanSLChosenMoveProp"]):
+            analysis = self._analysis(turn, game.width * game.height + 1)
+        move = choose_move(analysis, game, settings, position_generator(game, settings, "move"))
+        move = yield from self._apply_passing_rules(turn, analysis, move)
+        self._recent[game.player][len(game.moves)] = 2 * analysis.root.winrate - 1
+        recent = self._recent_values(game, with_this_turn=True)
+        resigns = resign.should_resign(game, settings, recent, analysis.root.lead)
+        delay_s = self._delay_s(turn, analysis, move)
+        return Decision(move, resigns, analysis, self._advantage[game.player], delay_s)
 
     def _analysis(self, turn: _Turn, min_moves: int) -> Analysis:
         analysis = self.search.analysis(ownership=turn.may_pass_back, min_moves=min_moves)
@@ -207,7 +251,9 @@ class Bot:
         return list(kept.values())
 
     def _for_play(self, game: Game, settings: Settings, recent: list[float]) -> Settings:
-        advantage, favored = (settings[f"playoutDoublingAdvantage{end}"] for end in ("", "Pla"))
+        """The settings for this move's search, with the advantage that its player assumes now."""
+        advantage = settings["playoutDoublingAdvantage"]
+        favored = settings["playoutDoublingAdvantagePla"]
         dynamic = settings.is_given("dynamicPlayoutDoublingAdvantageCapPerOppLead")
         if dynamic or not settings.is_given("playoutDoublingAdvantage"):
             previous = self._advantage[game.player]
@@ -222,18 +268,19 @@ class Bot:
         }
         return settings.updated(changes)
 
-    def _with_manners(self, turn: _Turn, analysis: Analysis, move: Vertex) -> Vertex:
-        game, polite = turn.game, move
+    def _apply_passing_rules(self, turn: _Turn, analysis: Analysis, move: Vertex) -> Steps[Vertex]:
+        """Replace a pass that comes too soon with a move, or a needless move with a pass."""
+        game, preferred = turn.game, move
         if move is None:
-            polite = passing.cleanup_move(game, turn.settings)
-            if polite is None and passing.would_throw_away(game, turn.settings, analysis):
-                polite = next((m.move for m in self._analysis(turn, 2).moves if m.move), None)
+            preferred = passing.cleanup_move(game, turn.settings)
+            if preferred is None and passing.would_throw_away(game, turn.settings, analysis):
+                preferred = next((m.move for m in self._analysis(turn, 2).moves if m.move), None)
         elif turn.may_pass_back and passing.is_finished(game, analysis, move):
-            polite = None if self._can_spare(turn, analysis, move) else move
+            preferred = None if (yield from self._is_pass_as_good(turn, analysis, move)) else move
         avoided = avoided_depths(game, turn.restrictions).get(game.player)
-        return move if avoided is not None and avoided[index_of(game, polite)] else polite
+        return move if avoided is not None and avoided[index_of(game, preferred)] else preferred
 
-    def _can_spare(self, turn: _Turn, analysis: Analysis, move: Vertex) -> bool:
+    def _is_pass_as_good(self, turn: _Turn, analysis: Analysis, move: Vertex) -> Steps[bool]:
         """Whether short searches, in the time that is left, find a pass as good as `move`."""
         seconds = (turn.deadline_s - self.search.timer.now()) / 3
         if seconds <= 2 * self.search.root_seconds:
@@ -243,5 +290,6 @@ class Bot:
         for option in (None, move):
             after = turn.game.copy()
             after.play(after.player, option)
-            outcomes.append(scoring.survey(self._scout, after, turn.settings, limits))
+            search = scoring.impartial_search(self._side_search, after, turn.settings, limits)
+            outcomes.append((yield from search))
         return passing.costs_nothing(*outcomes)

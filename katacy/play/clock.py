@@ -11,13 +11,13 @@ class Clock:
     """Main time, then overtime periods in each of which `stones` moves must be played."""
 
     main_s: float
-    """What is left of it."""
+    """The main time that is left."""
     increment_s: float = 0.0
     max_main_s: float = math.inf
     max_move_s: float = math.inf
     period_s: float = 0.0
     periods: int = 0
-    """Those left, with the current one."""
+    """The overtime periods that are left, counting the current one."""
     stones: int = 1
     period_used_s: float = 0.0
     stones_played: int = 0

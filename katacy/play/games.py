@@ -3,7 +3,6 @@
 import queue
 from collections.abc import Generator, Iterable
 from concurrent.futures import Future
-from contextlib import suppress
 from typing import Any, TypeVar
 
 from katacy.search.steps import WAIT_SLICE_S, Steps, resume
@@ -16,7 +15,7 @@ def play_games(
 ) -> Generator[Result, None, None]:
     """Keep `at_once` games going, and yield each one's result as it ends.
 
-    A game is a generator that yields whenever it waits for a search pool: see `search.steps`. The
+    A game is a generator that yields whenever it waits for a future: see `search.steps`. The
     next one is taken from `games` only when there is room for it. An error in any game is raised
     here. That, or closing this generator, closes all the games under way.
 
@@ -36,13 +35,15 @@ def play_games(
                 ready.put((game, None))
             if not under_way:
                 return
-            with suppress(queue.Empty):
+            try:
                 game, done = ready.get(timeout=WAIT_SLICE_S)
-                try:
-                    resume_when_done(game, resume(game, done))
-                except StopIteration as end:
-                    under_way.remove(game)
-                    yield end.value
+            except queue.Empty:
+                continue
+            try:
+                resume_when_done(game, resume(game, done))
+            except StopIteration as end:
+                under_way.remove(game)
+                yield end.value
     finally:
         for game in under_way:
             game.close()

@@ -1,4 +1,4 @@
-"""What a player makes of the course of a game: when to resign, to hurry, or to press harder.
+"""When to resign, when to search less, and how much advantage to assume in a handicap game.
 
 `recent` holds the player's chance of a win less that of a loss after each of their searches.
 """
@@ -13,7 +13,7 @@ from katacy.search.root.endgame import opponent_passes
 
 ADVANTAGE_STEP = 0.125
 MAX_ADVANTAGE = 2.75
-"""Networks have had little training beyond this."""
+"""The largest `playoutDoublingAdvantage` to assume, since networks had little training above it."""
 
 
 def head_start(game: Game) -> float:
@@ -44,10 +44,10 @@ def should_resign(game: Game, settings: Settings, recent: Sequence[float], lead:
 
 def effort(game: Game, settings: Settings, recent: Sequence[float]) -> float:
     """The share of a full search to make, after passes or with the game long won."""
-    passes = min(opponent_passes(game), 2)
-    share: float = (1, settings["searchFactorAfterOnePass"], settings["searchFactorAfterTwoPass"])[
-        passes
-    ]
+    passes = opponent_passes(game)
+    share = 1.0
+    if passes:
+        share = settings["searchFactorAfterOnePass" if passes == 1 else "searchFactorAfterTwoPass"]
     threshold = settings["searchFactorWhenWinningThreshold"]
     if len(recent) >= 3 and min(recent[-3:]) > threshold:
         certainty = (min(recent[-3:]) - threshold) / (1 - threshold)
@@ -71,5 +71,9 @@ def dynamic_advantage(
     sign = 1 if points > 0 else -1
     if not recent:
         return float(sign * cap)
-    step = (sign * recent[-1] < -0.9) - (sign * recent[-1] > -0.5)
+    givers_value, step = sign * recent[-1], 0
+    if givers_value < -0.9:
+        step = 1
+    elif givers_value > -0.5:
+        step = -1
     return float(sign * min(max(sign * previous + step * ADVANTAGE_STEP, 0), cap))

@@ -1,4 +1,7 @@
-"""Dead stones and the final score, as people would agree on them."""
+"""Dead stones and the final score, as people would agree on them.
+
+The functions that search are generators: see `search.steps`. `Bot` has their blocking forms.
+"""
 
 import math
 
@@ -14,8 +17,9 @@ from katacy.search.limits import Limits
 from katacy.search.points import Floats, Mask, beside, chains
 from katacy.search.results.analysis import Analysis
 from katacy.search.search import Search
+from katacy.search.steps import Steps
 
-SURVEY_VISITS = 100
+SCORING_VISITS = 100
 LIKELY_OWNED = 0.75
 """The ownership beyond which a point is expected to be one player's."""
 _IMPARTIAL = {
@@ -30,9 +34,29 @@ _IMPARTIAL = {
 }
 
 
-def survey(search: Search, game: Game, settings: Settings, limits: Limits) -> Analysis:
+def run_search(
+    search: Search,
+    game: Game,
+    settings: Settings,
+    *,
+    ownership: bool = False,
+    limits: Limits | None = None,
+) -> Steps[Analysis]:
+    """`Search.run` as a generator. Closing it stops the search."""
+    try:
+        yield search.start(game, settings, ownership=ownership, limits=limits)
+    finally:
+        search.stop(wait=False)
+    analysis = search.analysis(ownership=ownership)
+    assert analysis is not None
+    return analysis
+
+
+def impartial_search(
+    search: Search, game: Game, settings: Settings, limits: Limits
+) -> Steps[Analysis]:
     """A search with ownership, and with nothing that favours either player."""
-    return search.run(game, settings.updated(_IMPARTIAL), ownership=True, limits=limits)
+    return run_search(search, game, settings.updated(_IMPARTIAL), ownership=True, limits=limits)
 
 
 def counts_as_it_stands(game: Game) -> bool:
@@ -71,30 +95,32 @@ def has_closed_borders(cleared: Game, white: Floats) -> bool:
     return bool((area == owner)[abs(white) > LIKELY_OWNED].all())
 
 
-def dead_stones(search: Search, game: Game, settings: Settings) -> list[Vertex]:
+def dead_stones(search: Search, game: Game, settings: Settings) -> Steps[list[Vertex]]:
+    """The stones that would be taken off the board before it is counted."""
     if game.is_void:
         return []
     if counts_as_it_stands(game):
         stones, area = game.stones(), game.scoring_area()
         dead = (stones != 0) & (area != 0) & (area != stones)
     else:
-        analysis = survey(search, game, settings, Limits(SURVEY_VISITS))
+        analysis = yield from impartial_search(search, game, settings, Limits(SCORING_VISITS))
         dead = dead_by_ownership(game, white_ownership(analysis))
     return [(x, y) for y, x in np.argwhere(dead).tolist()]
 
 
-def final_score(search: Search, game: Game, settings: Settings) -> float:
+def final_score(search: Search, game: Game, settings: Settings) -> Steps[float]:
     """White's margin: counted if play has ended on a settled board, or else estimated."""
     if game.is_void:
         return 0.0
     if counts_as_it_stands(game):
         return game.white_score()
     if game.is_over or game.is_stopped:
-        white = white_ownership(survey(search, game, settings, Limits(SURVEY_VISITS)))
+        analysis = yield from impartial_search(search, game, settings, Limits(SCORING_VISITS))
+        white = white_ownership(analysis)
         count = count_board(game, dead_by_ownership(game, white))
         if _is_settled(count, white):
             return count.white_score
-    return _estimated_score(search, game, settings)
+    return (yield from _estimated_score(search, game, settings))
 
 
 def _is_settled(count: Count, white: Floats) -> bool:
@@ -112,11 +138,11 @@ def _is_settled(count: Count, white: Floats) -> bool:
     return True
 
 
-def _estimated_score(search: Search, game: Game, settings: Settings) -> float:
-    """Networks tell small leads best, so move the komi until the game is nearly even."""
+def _estimated_score(search: Search, game: Game, settings: Settings) -> Steps[float]:
+    """Networks estimate small leads best, so this moves the komi until the game is nearly even."""
     even, lead = game.copy(), 0.0
     for _ in range(4):
-        analysis = survey(search, even, settings, Limits(SURVEY_VISITS // 2))
+        analysis = yield from impartial_search(search, even, settings, Limits(SCORING_VISITS // 2))
         rest = analysis.root.lead * (1 if game.player == Color.WHITE else -1)
         lead = rest + game.rules.komi - even.rules.komi
         if abs(rest) < 2:

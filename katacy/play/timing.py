@@ -8,7 +8,7 @@ from katacy.play.clock import Clock
 from katacy.search.limits import Limits
 
 MARGIN_S = 0.02
-"""For choosing and sending the move, on top of `lagBuffer`."""
+"""The time kept for choosing and sending the move, on top of `lagBuffer`."""
 _SHORTEST_SEARCH_S = 0.11
 """With less than this left to search in, a spare byo-yomi period is worth more than the move."""
 

@@ -261,24 +261,24 @@ def test_the_gatekeeper_tells_apart_networks_of_one_name(tmp_path):
     assert len(list(tmp_path.glob("matches/*/games/*.sgf"))) == 4
 
 
-def test_the_gatekeeper_judges_a_network_that_arrives_during_a_match(tmp_path, monkeypatch):
+def test_the_gatekeeper_tests_a_network_that_arrives_during_a_match(tmp_path, monkeypatch):
     def challenge(new, *_):
-        if not judged:
+        if not tested:
             arrivals.write_bytes(network_bytes(2))
-        judged.append(new.read_bytes())
+        tested.append(new.read_bytes())
         return [1]
 
     monkeypatch.setattr(gating, "challenge", challenge)
     monkeypatch.setattr(gatekeeper, "interrupt_on_sigterm", lambda: None)
     monkeypatch.setattr(gatekeeper, "read_settings", lambda *_: Settings())
-    arrivals, judged, flags = tmp_path / "test" / "net.bin.gz", [], ["-sgf-output-dir", "matches"]
+    arrivals, tested, flags = tmp_path / "test" / "net.bin.gz", [], ["-sgf-output-dir", "matches"]
     for seed, name in enumerate(("accepted", "test", "rejected")):
         (tmp_path / name).mkdir()
         (tmp_path / name / "net.bin.gz").write_bytes(network_bytes(seed))
         flags += [f"-{name}-models-dir", name]
     monkeypatch.chdir(tmp_path)
     gatekeeper.run([*flags, "-quit-if-no-nets-to-test"])
-    assert judged == [network_bytes(1), network_bytes(2)] and not arrivals.exists()
+    assert tested == [network_bytes(1), network_bytes(2)] and not arrivals.exists()
 
 
 RANKS = """

@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -147,11 +146,10 @@ def test_closing_a_player_ends_an_engine_that_is_still_starting(tmp_path, monkey
         return engine
 
     monkeypatch.setattr(subprocess, "Popen", slow_popen)
-    with ThreadPoolExecutor() as table:
-        table.submit(player.begin, config.rules)
-        engine = engines.get(timeout=60)
-        player.close()
-        assert engine.returncode is not None
+    next(player.begin(config.rules))
+    engine = engines.get(timeout=60)
+    player.close()
+    assert engine.returncode is not None
 
 
 def test_the_sequential_test_stops_a_lopsided_match(tmp_path):

@@ -1,4 +1,4 @@
-"""What a match is to be: its players, its games, and how they are judged."""
+"""The configuration of a match: its players, its games, and how they are decided."""
 
 import re
 from dataclasses import dataclass, field

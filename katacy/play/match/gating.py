@@ -1,4 +1,4 @@
-"""Gating: a new network goes on to self-play only if it holds its own against the best so far."""
+"""Gating: a new network goes on to self-play only if it scores well against the best so far."""
 
 import logging
 import os
@@ -6,6 +6,7 @@ import shutil
 import time
 import zlib
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
@@ -22,7 +23,7 @@ from katacy.neuralnet.format.folder import networks_in, read_whole_network
 from katacy.play.game_lists import GameLists
 from katacy.play.match.config import MatchConfig, PlayerConfig
 from katacy.play.match.journal import Journal
-from katacy.play.match.tables import Tables
+from katacy.play.match.runner import MatchRunner
 
 _POLL_INTERVAL_S = 5
 _log = logging.getLogger(__name__)
@@ -64,8 +65,8 @@ class Gatekeeper:
         ):
             raise KatacyError("the folders for new, accepted and rejected networks must lie apart")
 
-    def judge_all(self, *, wait_for_more: bool) -> Iterator[GatingResult]:
-        """Judge the new networks, oldest first. Raises KatacyError.
+    def test_all(self, *, wait_for_more: bool) -> Iterator[GatingResult]:
+        """Test the new networks, oldest first. Raises KatacyError.
 
         A file that cannot be read may still be arriving, and is tried again once it has changed.
         """
@@ -79,13 +80,13 @@ class Gatekeeper:
                     _log.warning("Skipping a file: %s", fault)
                     unreadable.add(waiting[0])
                 else:
-                    yield self._judge(path, content)
+                    yield self._test(path, content)
             elif wait_for_more:
                 time.sleep(_POLL_INTERVAL_S)
             else:
                 return
 
-    def _judge(self, path: Path, content: bytes) -> GatingResult:
+    def _test(self, path: Path, content: bytes) -> GatingResult:
         name = "-".join(path.relative_to(self._new).parts)
         # Different networks may arrive one after another under one name.
         unique_name = f"{zlib.crc32(content):08x}-{name}"
@@ -109,7 +110,7 @@ class Gatekeeper:
         _, best = accepted[-1]
         folder = self._matches / f"{name}-vs-{best.name}"
         make_folder(folder)
-        candidate = folder / "candidate.bin.gz"  # A copy, since the original may be overwritten.
+        candidate = folder / "candidate.bin.gz"  # The original may be overwritten meanwhile.
         write_whole(candidate, content)
         score = fmean(challenge(candidate, best, folder, self._settings))
         candidate.unlink()
@@ -119,8 +120,8 @@ class Gatekeeper:
 def challenge(new: Path, best: Path, folder: Path, settings: Settings) -> list[float]:
     """Play a rating match in `folder`, or resume one, and return `new`'s score in each game.
 
-    It is on self-play's usual board. Each pair of games draws its rules as self-play does, and is
-    played out as far. Raises KatacyError.
+    It is on self-play's usual board. Each pair of games draws its rules as self-play does, and
+    territory games go on through the cleanup phases. Raises KatacyError.
     """
     config = _rating_match(new, best, folder, settings)
     try:
@@ -130,13 +131,9 @@ def challenge(new: Path, best: Path, folder: Path, settings: Settings) -> list[f
         write_whole(folder / "match.jsonl", "")
         journal = Journal(config)
     played = {record.scheduled_game for record in journal.records}
-    tables = Tables(config, journal)
-    try:
-        for record, sgf in tables.play([one for one in config.schedule() if one not in played]):
-            journal.add(record, sgf)
+    with closing(MatchRunner(config, journal)) as runner:
+        for _ in runner.play(game for game in config.schedule() if game not in played):
             show_progress(f"Rating match: {len(journal.records)} of {config.games} games")
-    finally:
-        tables.close()
     show_progress()
     return [record.score("new") for record in journal.records]
 

@@ -31,12 +31,12 @@ class GameRecord:
     result: str
     reason: str
     moves: int
-    """In the whole game."""
+    """The number of moves in the whole game, with the opening."""
     thinking: dict[str, tuple[int, float]]
-    """By name: the moves that a player chose, and the seconds that they took."""
+    """For each player's name, how many moves it chose, and the seconds that they took in all."""
 
     def check(self, side: int) -> None:
-        """Raises ValueError, KeyError or TypeError for what no game can have left."""
+        """Raises ValueError, KeyError or TypeError if no real game could have made this record."""
         for word in str.split(self.opening_moves):
             parse_vertex(word, side, side)
         counts = [count for name in (self.black, self.white) for count in self.thinking[name]]

@@ -17,7 +17,7 @@ def pair_scores(records: Sequence[GameRecord], name: str, rival: str) -> list[fl
     return [fmean(pair) for pair in scores.values() if len(pair) == 2]
 
 
-def evidence(records: Sequence[GameRecord], config: MatchConfig) -> float:
+def sequential_test_llr(records: Sequence[GameRecord], config: MatchConfig) -> float:
     """The sequential test's log-likelihood ratio, or 0 if there is no test."""
     if config.sprt is None:
         return 0.0
@@ -25,7 +25,7 @@ def evidence(records: Sequence[GameRecord], config: MatchConfig) -> float:
 
 
 def is_decided(records: Sequence[GameRecord], config: MatchConfig) -> bool:
-    return abs(evidence(records, config)) >= LLR_BOUND
+    return abs(sequential_test_llr(records, config)) >= LLR_BOUND
 
 
 def describe_game(record: GameRecord) -> str:
@@ -47,15 +47,14 @@ def describe_pairing(records: Sequence[GameRecord], name: str, rival: str) -> st
 def summary(records: Sequence[GameRecord], config: MatchConfig) -> str:
     lines = [f"After {len(records)} games, with 95% intervals over whole pairs:"]
     lines += [describe_pairing(records, *pairing) for pairing in config.pairings()]
-    lines += [_describe_player(records, entrant.name) for entrant in config.players]
+    lines += [_describe_player(records, name) for name in config.names]
     if config.sprt:
-        ratio = evidence(records, config)
-        verdict = (
-            f"accepts {config.sprt[ratio > 0]:+g} Elo"
-            if is_decided(records, config)
-            else "undecided"
-        )
-        lines.append(f"Sequential test: {verdict} (LLR {ratio:+.2f}, bounds ±{LLR_BOUND:.2f})")
+        ratio = sequential_test_llr(records, config)
+        conclusion = "undecided"
+        if is_decided(records, config):
+            low_elo, high_elo = config.sprt
+            conclusion = f"accepts {high_elo if ratio > 0 else low_elo:+g} Elo"
+        lines.append(f"Sequential test: {conclusion} (LLR {ratio:+.2f}, bounds ±{LLR_BOUND:.2f})")
     return "\n".join(lines)
 
 

@@ -11,7 +11,7 @@ from statistics import fmean
 
 Z_95 = 1.959964
 ERROR_RATE = 0.05
-"""The sequential test's chance of each kind of wrong verdict."""
+"""The sequential test's chance of accepting the wrong one of its two hypotheses."""
 LLR_BOUND = math.log((1 - ERROR_RATE) / ERROR_RATE)
 
 
