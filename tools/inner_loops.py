@@ -9,7 +9,8 @@ cycle. llvm-mca gives it a third port, so there the loop is also charged half a 
 vector instruction that is no plain load or store, if that takes longer.
 
 A spill is a vector that the loop moves to or from the stack. Without VNNI the 16-bit sums fill the
-registers, so each 32-bit sum is allowed one load and one store in a group.
+registers, so each 32-bit sum is allowed one load and one store in a group. The loop that is
+rated is that of short groups, since long ones widen half as often.
 """
 
 import argparse
@@ -35,8 +36,7 @@ SETS = {
 SOURCE = """
 #include "ops/product.h"
 using namespace katacy;
-static_assert(LONGEST_GROUPS == SHORT_GROUPS, "there is a second loop to rate");
-auto tile = multiply_int8_tiles<TILE_ROWS, TILE_VECTORS, LONGEST_GROUPS>;
+auto tile = multiply_int8_tiles<TILE_ROWS, TILE_VECTORS, SHORT_GROUPS>;
 void* keep() { return reinterpret_cast<void*>(tile); }
 """
 LOAD_OR_STORE = re.compile(r"v(mov|p?broadcast).*\(")

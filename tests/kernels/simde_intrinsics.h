@@ -26,6 +26,11 @@ inline simde__m512 _mm512_reduce_ps(simde__m512 a, int) {
       &a, [](float* x, int i) { return isinf(x[i]) ? 0 : x[i] - nearbyintf(x[i]); });
 }
 
+#undef _mm512_rcp14_ps  // With the largest error that Intel allows.
+inline simde__m512 _mm512_rcp14_ps(simde__m512 a) {
+  return each_lane<float>(&a, [](float* x, int i) { return (1 - 0x1p-14f) / x[i]; });
+}
+
 #undef _mm512_cvtepi32_ps
 inline simde__m512 _mm512_cvtepi32_ps(simde__m512i a) {
   return each_lane<int32_t>(&a, [](int32_t* x, int i) { return static_cast<float>(x[i]); });

@@ -14,12 +14,12 @@ template <Activation KIND, bool ROUGH = false, class V>
 INLINE V activate(V x) {
   if constexpr (KIND == RELU) return max(zero(), x);
   if constexpr (KIND == SILU)
-    return x / (splat(1) + exp2<ROUGH>(min(splat(126), x * splat(-LOG2_E))));
+    return divide<ROUGH>(x, splat(1) + exp2<ROUGH>(min(splat(126), x * splat(-LOG2_E))));
   if constexpr (KIND == MISH) {  // tanh(log(1 + e)) is n / (n + 2), where n is e (e + 2).
     V e = exp2<ROUGH>(min(splat(30), x * splat(LOG2_E)));
     if constexpr (ROUGH) {  // Fewer steps, but small results lose their relative accuracy.
       V above = e + splat(1);
-      return mul_add(x / mul_add(above, above, splat(1)), splat(-2), x);
+      return mul_add(divide<ROUGH>(x, mul_add(above, above, splat(1))), splat(-2), x);
     }
     V n = e * (e + splat(2));
     return x * (n / (n + splat(2)));

@@ -62,8 +62,7 @@ static_assert(2 * 16384 / CHUNK * (32768.0 + LARGEST_MULTIPLIER) * LARGEST_MULTI
 static_assert(16384 * (255.0 + 128) * 127 < INT32_MAX);
 
 #ifdef NARROW_SUMS
-// With AVX-512's wider tile, GCC spills in a long group, which takes back what that saves.
-constexpr Grouping LONGEST_GROUPS = LANES == 16 ? SHORT_GROUPS : LONG_GROUPS;
+constexpr Grouping LONGEST_GROUPS = LONG_GROUPS;
 constexpr int int8_panel_rows(int depth, Grouping grouping) {
   int chunks = depth / CHUNK_WORDS;
   return 2 + depth + (grouping == SHORT_GROUPS ? chunks : ceil_div(chunks, 2));

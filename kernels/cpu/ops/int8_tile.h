@@ -6,7 +6,15 @@
 namespace katacy {
 namespace {
 
-constexpr int WORDS_PER_PREFETCH = 2;
+// A tile prefetches one cache line of the next panel for every two that it reads of its own, so two
+// tiles fetch it all. With a quarter as many on AVX-512, where a word's row of the panel is four
+// lines, b18's Winograd products took a fifth longer on Skylake.
+constexpr int PREFETCHES_PER_TWO_WORDS = LANES == 16 ? 4 : 1;
+
+template <class Prefetcher>
+INLINE void prefetch_for_word(int word, Prefetcher& prefetcher) {
+  UNROLL for (int i = word % 2; i < PREFETCHES_PER_TWO_WORDS; i += 2) prefetcher.advance();
+}
 
 struct NoPrefetcher {
   INLINE void advance() {}
@@ -25,7 +33,7 @@ INLINE void multiply_words(const float* (&rows)[ROWS], const float* words,
     Vec blocks[EVEN_ROWS / 2];
     UNROLL for (int r = 0; r < ROWS; r += 2) blocks[r / 2] =
         row_block(rows[r] + word, rows[min(r + 1, ROWS - 1)] + word);
-    if (word % WORDS_PER_PREFETCH == 0) prefetcher.advance();
+    prefetch_for_word(word, prefetcher);
     UNROLL for (int i = 0; i < 2 * VECTORS; i++) {
       const int half = i / VECTORS, v = i % VECTORS;
       Vec columns = load(words + (word * VECTORS + i) * LANES);
@@ -42,7 +50,7 @@ INLINE void multiply_words(const float* (&rows)[ROWS], const float* words,
 template <int LANE = 0, int ROWS, int VECTORS, class Prefetcher>
 INLINE void multiply_lanes(const Vec (&quads)[ROWS], const float* words,
                            Sums (&sums)[ROWS][VECTORS], Prefetcher& prefetcher) {
-  if (LANE % WORDS_PER_PREFETCH == 0) prefetcher.advance();
+  prefetch_for_word(LANE, prefetcher);
   UNROLL for (int v = 0; v < VECTORS; v++) {
     Vec columns = load(words + (LANE * VECTORS + v) * LANES);
     UNROLL for (int r = 0; r < ROWS; r++) sums[r][v] =
@@ -71,7 +79,7 @@ INLINE void multiply_words(const float* (&rows)[ROWS], const float* words,
       columns[v] = load(words + (word * VECTORS + v) * LANES);
       PIN(columns[v].v);
     }
-    if (word % WORDS_PER_PREFETCH == 0) prefetcher.advance();
+    prefetch_for_word(word, prefetcher);
     UNROLL for (int r = 0; r < ROWS; r++) {
       Vec quad = splat(rows[r][word]);
       UNROLL for (int v = 0; v < VECTORS; v++) sums[r][v] = dot_quads(quad, columns[v], sums[r][v]);
@@ -105,7 +113,12 @@ INLINE void sum_group(const float* (&rows)[ROWS], const float*& right, Sums (&su
     UNROLL for (int r = 0; r < ROWS; r++) narrow[r][v] = as_narrow(load(right + v * LANES));
   }
   right += VECTORS * LANES;
-  sum_words<CHUNKS * CHUNK_WORDS>(rows, right, narrow, prefetcher);
+  if constexpr (LANES == 16) {  // GCC spills if both chunks of this wider tile are unrolled.
+    NO_UNROLL for (int chunk = 0; chunk < CHUNKS; chunk++)
+        sum_words<CHUNK_WORDS>(rows, right, narrow, prefetcher);
+  } else {
+    sum_words<CHUNKS * CHUNK_WORDS>(rows, right, narrow, prefetcher);
+  }
   PIN_POINTER(right);  // The header is loaded again: there is no register to keep it in.
   const float* header = right - (1 + CHUNKS * CHUNK_WORDS) * VECTORS * LANES;
   UNROLL for (int v = 0; v < VECTORS; v++) {

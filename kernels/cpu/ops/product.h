@@ -189,7 +189,7 @@ NO_INLINE void multiply(const Product& p, int rows, int vectors) {
   PanelPrefetcher prefetcher{reinterpret_cast<const char*>(p.panel), 0};
   if (p.prefetch_next_panel) {
     int bytes = panel_rows<P>(p.depth, p.grouping) * row_bytes;
-    int steps = tiles * (P == INT8 ? p.depth / WORDS_PER_PREFETCH : p.depth);
+    int steps = tiles * (P == INT8 ? p.depth / 2 * PREFETCHES_PER_TWO_WORDS : p.depth);
     prefetcher.next += bytes;
     prefetcher.bytes_per_step = min(ceil_div(bytes, steps), LINE_FLOATS * sizeof(float));
   }

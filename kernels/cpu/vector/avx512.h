@@ -47,6 +47,9 @@ INLINE Vec odds(Vec a, Vec b) {
   return {_mm512_permutex2var_ps(a.v, index, b.v)};
 }
 
+#define HAS_ROUGH_INVERSE
+INLINE Vec rough_inverse(Vec a) { return {_mm512_rcp14_ps(a.v)}; }
+
 #define HAS_EXPONENT_INSTRUCTIONS
 INLINE Vec fraction(Vec x) { return {_mm512_reduce_ps(x.v, 0)}; }
 INLINE Vec times_exp2(Vec a, Vec whole) { return {_mm512_scalef_ps(a.v, whole.v)}; }

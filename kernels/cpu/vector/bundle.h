@@ -32,6 +32,9 @@ struct Bundle {
   friend INLINE Bundle mul_add(Bundle a, Bundle b, Bundle c) {
     EACH(mul_add(a.v[i], b.v[i], c.v[i]));
   }
+#ifdef HAS_ROUGH_INVERSE
+  friend INLINE Bundle rough_inverse(Bundle a) { EACH(rough_inverse(a.v[i])); }
+#endif
 #ifdef HAS_EXPONENT_INSTRUCTIONS
   friend INLINE Bundle fraction(Bundle a) { EACH(fraction(a.v[i])); }
   friend INLINE Bundle times_exp2(Bundle a, Bundle b) { EACH(times_exp2(a.v[i], b.v[i])); }

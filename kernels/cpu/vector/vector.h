@@ -12,6 +12,8 @@
 //   dot_pairs         sums + a.low * b.low + a.high * b.high in 32 bits, where `a` is one word from
 //                     row_pairs in every lane, and `b` comes from column_pairs
 //
+// A set with a quick approximation of 1 / x defines HAS_ROUGH_INVERSE, and `rough_inverse`.
+//
 // A set that multiplies bytes defines HAS_INT8, and:
 //   ROW_OFFSET        128 if the left operand is unsigned, or else 0
 //   nan_to_infinity   replaces NaN and nothing else
@@ -37,11 +39,13 @@
 #define ALWAYS_INLINE __attribute__((always_inline))  // For a lambda.
 #define NO_INLINE __attribute__((noinline))
 #define UNROLL _Pragma("GCC unroll 36")
+#define NO_UNROLL _Pragma("GCC unroll 1")
 #else
 #define INLINE __forceinline
 #define ALWAYS_INLINE
 #define NO_INLINE __declspec(noinline)
 #define UNROLL
+#define NO_UNROLL
 #endif
 
 // GCC spills sums that are cast in a loop, as its 64-bit `__m256i` is by every 32-bit intrinsic.
@@ -117,6 +121,16 @@ INLINE void prefetch_l2(const void* p) { _mm_prefetch(static_cast<const char*>(p
 constexpr float ROUNDER = 12582912.0f;
 
 #include "bundle.h"
+
+// a / b. If it may be ROUGH, the relative error is below 1e-4. On Skylake, a division of 16 lanes
+// takes longer than the rest of an activation.
+template <bool ROUGH, class V>
+INLINE V divide(V a, V b) {
+#ifdef HAS_ROUGH_INVERSE
+  if constexpr (ROUGH) return a * rough_inverse(b);
+#endif
+  return a / b;
+}
 
 // 2 to the power of `x`, a Vec or a Bundle of at most 126. A polynomial gives the power of its
 // fractional part, and its integer part goes into the exponent bits. The relative error is below

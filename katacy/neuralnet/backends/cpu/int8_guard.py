@@ -28,7 +28,7 @@ from katacy.neuralnet.stored_games import GAMES
 
 ALLOWED_SHARE = 0.5
 """The most policy divergence that int8 may cause, as a share of that between two symmetries."""
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """The version of a stored result. Raise it with any change to int8's arithmetic or this check."""
 
 Operations = frozenset[int]
