@@ -46,7 +46,10 @@ class MatchEngines:
         startup_values = (settings[name] for name, row in SCHEMA.items() if row.startup_only)
         key = (model, human_model, cores, *startup_values)
         if key not in self._loaded:
-            self._loaded[key] = load_engine(model, settings, human_model=human_model, cores=cores)
-            for line in self._loaded[key].status_lines:
-                announce(settings, line)
+            engine = load_engine(model, settings, human_model=human_model, cores=cores)
+            said = {line for other in self._loaded.values() for line in other.status_lines}
+            for line in engine.status_lines:
+                if line not in said:
+                    announce(settings, line)
+            self._loaded[key] = engine
         return self._loaded[key]
