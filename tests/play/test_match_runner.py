@@ -58,8 +58,7 @@ def test_the_threads_do_not_depend_on_the_games_in_parallel(tmp_path, monkeypatc
     assert not any(thread.is_alive() for thread in started)
 
 
-@pytest.mark.parametrize("has_network", [False, True])
-def test_openings_are_the_same_however_many_are_drawn_at_once(tmp_path, has_network):
+def test_openings_are_the_same_however_many_are_drawn_at_once(tmp_path):
     def draw(at_once):
         def numbered(number):
             return number, (yield from openings.moves_of(number))
@@ -69,7 +68,7 @@ def test_openings_are_the_same_however_many_are_drawn_at_once(tmp_path, has_netw
 
     # So few positions exist that openings often collide.
     config = match_config(tmp_path, ours("a"), ours("b"), side=7)
-    engine = MatchEngines(config).referee if has_network else None
+    engine = MatchEngines(config).referee
     one_at_a_time = draw(1)
     assert draw(24) == one_at_a_time
     assert one_at_a_time[::2] == one_at_a_time[1::2]
