@@ -2,6 +2,7 @@
 
 It also gives the process's CPU time for each evaluation, which a busy machine disturbs less, and
 how full the batches were: the positions run, over the backend's capacity at each batch's size.
+With `--benchmark` it takes turns with the searches of `katacy benchmark`, and gives the ratio.
 """
 
 import argparse
@@ -9,6 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -19,7 +21,10 @@ from katacy.core.settings import Settings
 from katacy.core.settings.config import load_settings
 from katacy.dataio.rows import TARGETS
 from katacy.engine.catalog import find_network
-from katacy.engine.loading import load_engine
+from katacy.engine.diagnostics.positions import sample_positions
+from katacy.engine.diagnostics.speed import limited_to_visits, measure_speed
+from katacy.engine.loading import LoadedEngine, load_engine
+from katacy.game.game import Game
 from katacy.kernels.plan import Board
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.search.pool import SearchPool
@@ -29,6 +34,35 @@ from katacy.selfplay.source import LocalSource
 BATCHES_BY_SIZE = Counter[Size]()
 """The mock's batches. The evaluator counts those of any backend, but not by size."""
 _run_on_mock = MockGpu.run
+_BENCHMARK_VISITS = 100
+_BENCHMARK_POSITIONS = 10
+
+
+@dataclass
+class Work:
+    """Evaluations, and the time that they took on the clock and on all threads of the process."""
+
+    evaluations: int = 0
+    seconds: float = 0.0
+    cpu_s: float = 0.0
+
+    def add(self, other: "Work") -> None:
+        self.evaluations += other.evaluations
+        self.seconds += other.seconds
+        self.cpu_s += other.cpu_s
+
+    def __str__(self) -> str:
+        return (
+            f"{self.evaluations / self.seconds:.0f} evaluations/s,"
+            f" {1e6 * self.cpu_s / self.evaluations:.0f} microseconds of CPU each"
+        )
+
+    def compared_with(self, other: "Work") -> str:
+        share = self.evaluations / other.evaluations
+        return (
+            f"{share * other.seconds / self.seconds:.1%} by the clock,"
+            f" {share * other.cpu_s / self.cpu_s:.1%} by CPU time"
+        )
 
 
 def run_and_count(gpu: MockGpu, board: Board, inputs: Sequence[Any]) -> Any:
@@ -36,12 +70,14 @@ def run_and_count(gpu: MockGpu, board: Board, inputs: Sequence[Any]) -> Any:
     return _run_on_mock(gpu, board, inputs)
 
 
-def measure(source: LocalSource, evaluator: Evaluator, sizes: list[Size], seconds: float) -> str:
-    """Let the games go on for this long, and describe what they did meanwhile."""
+def play(source: LocalSource, pool: SearchPool, sizes: list[Size], seconds: float) -> Work:
+    """Let the games go on for this long, and print what they did meanwhile."""
+    evaluator = pool.evaluator
     evaluations, batches = evaluator.evaluations, evaluator.batches
     batches_by_size = BATCHES_BY_SIZE.copy()
     began_s, began_cpu_s = time.monotonic(), time.process_time()
     games = rows = 0
+    source.use_pool(pool)
     while time.monotonic() < began_s + seconds:
         for game in source.take(0.2):
             games += 1
@@ -50,19 +86,38 @@ def measure(source: LocalSource, evaluator: Evaluator, sizes: list[Size], second
     evaluations, batches = evaluator.evaluations - evaluations, evaluator.batches - batches
     batches_by_size = BATCHES_BY_SIZE.copy() - batches_by_size
     if not batches:
-        return "no batch has run"
-    text = (
-        f"{evaluations / seconds:.0f} evaluations/s,"
-        f" {1e6 * cpu_s / evaluations:.0f} microseconds of CPU each,"
-        f" {games} games, {rows / seconds:.1f} rows/s, mean batch {evaluations / batches:.1f}"
-    )
+        raise SystemExit("no batch has run: give more seconds")
+    work = Work(evaluations, seconds, cpu_s)
+    text = f"{work}, {games} games, {rows / seconds:.1f} rows/s, mean batch {evaluations / batches:.1f}"
     if len(sizes) == 1:
         batches_by_size = Counter({sizes[0]: batches})
     if batches_by_size:
         slots = sum(count * evaluator.batch_size(*size) for size, count in batches_by_size.items())
         names = " ".join(f"{width}x{height}" for width, height in sorted(batches_by_size))
         text += f", {evaluations / slots:.0%} full on {names}"
-    return text
+    print(text, flush=True)
+    return work
+
+
+def pause(source: LocalSource, evaluator: Evaluator) -> None:
+    """Pause the games, and wait for the searches that they have begun."""
+    source.pause()
+    batches = -1
+    while batches != evaluator.batches:
+        batches = evaluator.batches
+        time.sleep(0.3)
+
+
+def benchmark(engine: LoadedEngine, positions: list[Game], seconds: float) -> Work:
+    """Repeat the default searches of `katacy benchmark`, on all cores, for this long."""
+    settings = limited_to_visits(Settings(), _BENCHMARK_VISITS)
+    work = Work()
+    while work.seconds < seconds:
+        began_cpu_s = time.process_time()
+        speed = measure_speed(engine, settings, positions, warm_up=False)
+        work.add(Work(speed.evaluations, speed.seconds, time.process_time() - began_cpu_s))
+    print(f"Benchmark: {work}", flush=True)
+    return work
 
 
 def read_settings(flags: argparse.Namespace) -> Settings:
@@ -78,7 +133,7 @@ def read_settings(flags: argparse.Namespace) -> Settings:
     return settings
 
 
-def main() -> None:
+def read_flags() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("model", nargs="?", help="with --mock, the synthetic backend by default")
     parser.add_argument("--mock", action="store_true", help="run on the GPU of mock_device.py")
@@ -89,23 +144,42 @@ def main() -> None:
     parser.add_argument("--warm-up", type=float, default=10, metavar="SECONDS")
     parser.add_argument("--seconds", type=float, default=50, help="for each round")
     parser.add_argument("--rounds", type=int, default=1)
+    parser.add_argument("--benchmark", action="store_true", help="take turns with the benchmark")
     flags = parser.parse_args()
     if not (flags.model or flags.mock):
         parser.error("give a model, or --mock")
+    if flags.benchmark and (flags.mock or (flags.config and not flags.boardsize)):
+        parser.error("--benchmark needs a real device and one size: drop --mock, give --boardsize")
+    return flags
+
+
+def load_pool(flags: argparse.Namespace, settings: Settings) -> SearchPool:
+    if not flags.mock:
+        return load_engine(find_network(flags.model), settings).pool
+    answers = load_engine(find_network(flags.model), settings).backends[0] if flags.model else None
+    return SearchPool(Evaluator(mock_backend(settings, answers), settings))
+
+
+def main() -> None:
+    flags = read_flags()
     settings = read_settings(flags)
     sizes = list(Openings(settings).size_shares())
-
-    backend = None
-    if flags.model:
-        backend = load_engine(find_network(flags.model), settings).backends[0]
-    if flags.mock or backend is None:
-        backend = mock_backend(settings, backend)
-    evaluator = Evaluator(backend, settings)
+    pool = load_pool(flags, settings)
+    if flags.benchmark:
+        # The benchmark clears its cache, so it must not share the one of self-play.
+        engine = load_engine(find_network(flags.model), settings)
+        positions = sample_positions(sizes[0], _BENCHMARK_POSITIONS, engine.evaluator, Settings())
+    played, benchmarked = Work(), Work()
     with mock.patch.object(MockGpu, "run", run_and_count), closing(LocalSource(settings)) as source:
-        source.use_pool(SearchPool(evaluator))
-        print("Warm-up:", measure(source, evaluator, sizes, flags.warm_up), flush=True)
+        print("Warm-up: ", end="")
+        play(source, pool, sizes, flags.warm_up)
         for _ in range(flags.rounds):
-            print(measure(source, evaluator, sizes, flags.seconds), flush=True)
+            played.add(play(source, pool, sizes, flags.seconds))
+            if flags.benchmark:
+                pause(source, pool.evaluator)
+                benchmarked.add(benchmark(engine, positions, flags.seconds))
+    if flags.benchmark:
+        print(f"Self-play's share of the benchmark's rate: {played.compared_with(benchmarked)}")
 
 
 if __name__ == "__main__":
