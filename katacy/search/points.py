@@ -26,7 +26,15 @@ def move_at(game: Game, index: int) -> Vertex:
 
 def policy_of(evaluation: Evaluation | Analysis) -> Floats:
     """The priors in policy order, NaN for an illegal move."""
-    return np.append(evaluation.policy, evaluation.pass_policy).astype(float)
+    return in_policy_order(evaluation.policy, evaluation.pass_policy)
+
+
+def in_policy_order(points: Floats, pass_value: float) -> Floats:
+    """A map of the board and a value for the pass, as one array of 64-bit floats."""
+    moves = np.empty(points.size + 1)
+    moves[:-1] = points.ravel()
+    moves[-1] = pass_value
+    return moves
 
 
 def images(game: Game, symmetry: int) -> NDArray[np.intp]:

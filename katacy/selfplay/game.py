@@ -143,7 +143,7 @@ def _set_facts(row: targets.Row, turn: Turn, opening: Game, game: Game, end: Gam
     """Fill the columns that describe a row, and are not learned."""
     is_finished = _is_finished(end)
     facts = {
-        Target.POLICY_SURPRISE: divergence(turn.policy, turn.priors),
+        Target.POLICY_SURPRISE: float(divergence(turn.policy, turn.priors)),
         Target.POLICY_ENTROPY: _entropy(turn.priors),
         Target.RAW_ENTROPY: _entropy(turn.raw_policy),
         Target.SEARCH_ENTROPY: _entropy(turn.policy),
@@ -160,4 +160,4 @@ def _set_facts(row: targets.Row, turn: Turn, opening: Game, game: Game, end: Gam
 
 
 def _entropy(shares: Floats) -> float:
-    return float(-np.sum(shares * np.log(shares + 1e-20)))
+    return float(-(shares * np.log(shares + 1e-20)).sum())

@@ -12,9 +12,10 @@ _HIGH_SURPRISE = 1.5
 """A cheap search gains weight only by its surprise beyond this many times the game's mean."""
 
 
-def divergence(target: Floats, predicted: Floats) -> float:
-    """The Kullback-Leibler divergence, sum(target * log(target / predicted))."""
-    return max(float(np.sum(target * np.log((target + 1e-20) / (predicted + 1e-20)))), 0)
+def divergence(target: Floats, predicted: Floats) -> Floats:
+    """The Kullback-Leibler divergence, sum(target * log(target / predicted)), on the last axis."""
+    terms = target * np.log((target + 1e-20) / (predicted + 1e-20))
+    return np.asarray(np.maximum(terms.sum(-1), 0))
 
 
 def row_weights(turns: Sequence[Turn], later_values: Floats, settings: Settings) -> Floats:
@@ -27,10 +28,12 @@ def row_weights(turns: Sequence[Turn], later_values: Floats, settings: Settings)
     weights = np.array([turn.weight for turn in turns])
     if (total := weights.sum()) < 1:
         return weights
-    policy = np.array([divergence(turn.policy, turn.priors) for turn in turns])
+    policy = divergence(
+        np.array([turn.policy for turn in turns]), np.array([turn.priors for turn in turns])
+    )
     excess = np.maximum(policy - _HIGH_SURPRISE * np.average(policy, weights=weights), 0)
-    pairs = zip(later_values, turns, strict=True)
-    value = np.array([min(divergence(later[:3], t.raw_value[:3]), 1) for later, t in pairs])
+    raw_values = np.array([turn.raw_value for turn in turns])
+    value = np.minimum(divergence(later_values[:, :3], raw_values[:, :3]), 1)
     result, rest = np.zeros_like(weights), 1.0
     for name, surprise in (
         ("policySurpriseDataWeight", weights * policy + (1 - weights) * excess),

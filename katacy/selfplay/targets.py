@@ -32,7 +32,10 @@ def sign_of(game: Game) -> int:
 
 def seen_by(sign: int, value: Floats) -> Floats:
     """Convert (win, loss, no result, score) between White's view and that of `sign`'s player."""
-    return value if sign > 0 else value[[1, 0, 2, 3]] * (1, 1, 1, -1)
+    if sign > 0:
+        return value
+    win, loss, no_result, score = value.tolist()
+    return np.array([loss, win, no_result, -score])
 
 
 def result_value(white_score: float | None, white_draw_value: float) -> Floats:
@@ -47,10 +50,12 @@ def result_value(white_score: float | None, white_draw_value: float) -> Floats:
 
 def looking_ahead(values: Floats, moves: float) -> Floats:
     """For each value, the exponential mean of it and the later ones, `moves` ahead on average."""
-    means = values.copy()
-    for turn in reversed(range(len(values) - 1)):
-        means[turn] += (means[turn + 1] - values[turn]) * moves / (1 + moves)
-    return means
+    decay = moves / (1 + moves)
+    columns = values.T.tolist()
+    for means in columns:
+        for turn in reversed(range(len(means) - 1)):
+            means[turn] += (means[turn + 1] - means[turn]) * decay
+    return np.array(columns).T
 
 
 def variance_times(values: Floats) -> Floats:

@@ -137,7 +137,7 @@ class Mover:
         assert node is not None
         earned = earned_weights(node, root, settings)  # This takes the forced playouts back out.
         policy, shares = np.zeros((2, len(root.priors)))
-        tried = [index_of(game, edge.move) for edge in node.edges]
+        tried = np.array([index_of(game, edge.move) for edge in node.edges])
         policy[tried], shares[tried] = selection_values(node, earned, settings), earned
         below = settings["chosenMoveTemperatureOnlyBelowProb"]
         chosen = draw(shares, temperature, Generator(str(random.random())), below)
@@ -178,12 +178,14 @@ def _turn(
     shares: Floats | None = None,
 ) -> Turn:
     """Summarise a search. Its value is the mean of its moves', by `shares` or else `policy`."""
-    tried = [index_of(root.game, edge.move) for edge in node.edges]
+    tried = np.array([index_of(root.game, edge.move) for edge in node.edges])
     values = np.array([_value(edge.values) for edge in node.edges])
-    value = np.average(values, 0, (policy if shares is None else shares)[tried] + 1e-30)
+    weights = (policy if shares is None else shares)[tried] + 1e-30
+    value = (weights[:, None] * values).sum(0) / weights.sum()
     move_values = np.zeros((3, len(policy)), np.float32)
-    visits = [edge.values.visits for edge in node.edges]
-    move_values[:, tried] = values[:, 0] - values[:, 1], values[:, 3], visits
+    move_values[0, tried] = values[:, 0] - values[:, 1]
+    move_values[1, tried] = values[:, 3]
+    move_values[2, tried] = [edge.values.visits for edge in node.edges]
     white_raw = np.array([raw.white_win, raw.white_loss, raw.no_result, raw.white_score])
     return Turn(
         move=move_at(root.game, chosen),
@@ -194,7 +196,7 @@ def _turn(
         raw_value=seen_by(root.sign, white_raw),
         visits=node.values.visits,
         move_values=move_values,
-        raw_policy=np.nan_to_num(policy_of(raw)).clip(0),
+        raw_policy=np.fmax(policy_of(raw), 0),  # This turns the NaN of an illegal move into 0.
     )
 
 

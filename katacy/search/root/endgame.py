@@ -1,11 +1,12 @@
 """Preferences at the root that end a game tidily: no needless moves, and no early pass."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from katacy.game.game import Game
 from katacy.game.regions import number_regions
 from katacy.game.rules import Scoring
-from katacy.search.points import Floats, Mask, beside, last_liberties, numbers_beside
+from katacy.search.points import Floats, Mask, beside, last_liberties, move_at, numbers_beside
 from katacy.search.results.node_info import EdgeInfo
 
 SETTLED = 0.95
@@ -36,12 +37,17 @@ def opponent_passes(game: Game) -> int:
     return count
 
 
+def opponent_keeps_passing(game: Game) -> bool:
+    """Whether the opponent has passed often enough for `useless_moves` to find any."""
+    return opponent_passes(game) >= 4
+
+
 def useless_moves(game: Game) -> Mask:
     """The moves that `rootPruneUselessMoves` leaves out, in policy order.
 
     Once the opponent has passed four times in a row, these are both players' pass-alive areas.
     """
-    if opponent_passes(game) < 4:
+    if not opponent_keeps_passing(game):
         return np.zeros(game.width * game.height + 1, bool)
     return np.append(game.pass_alive_area() != 0, False)
 
@@ -57,22 +63,14 @@ def ending_bonus(game: Game, ownership: Floats) -> Floats:
     not yet safe, captures when area counts, and all moves during a ko. A pass gets -2/3 under
     territory scoring, so that dame are filled first, and -1/2 while the button remains.
     """
-    stones, opponent = game.stones(), game.player.opponent
-    penalty = np.maximum(abs(ownership) - SETTLED, 0) / (1 - SETTLED)
-    penalty[stones != 0] = 0
-    if penalty.any() and _ko_is_open(game):
-        penalty[:] = 0
-    if penalty.any():
-        penalty[(ownership > 0) & (beside(stones == opponent) | _connections(game))] = 0
-        if counts_area(game):
-            penalty[last_liberties(stones, opponent)] = 0
+    bonus = np.zeros(ownership.size + 1)
+    if abs(ownership).max() > SETTLED:
+        bonus[:-1] = -_settled_penalty(game, ownership).ravel()
     if not counts_area(game):
-        pass_penalty = 2 / 3
+        bonus[-1] = -2 / 3
     elif button_remains(game):
-        pass_penalty = 0.5
-    else:
-        pass_penalty = 0.0
-    return -np.append(penalty, pass_penalty)
+        bonus[-1] = -0.5
+    return bonus
 
 
 def has_dame_left(game: Game, ownership: Floats, edges: tuple[EdgeInfo, ...]) -> bool:
@@ -96,17 +94,37 @@ def has_dame_left(game: Game, ownership: Floats, edges: tuple[EdgeInfo, ...]) ->
     )
 
 
-def _ko_is_open(game: Game) -> bool:
-    """Whether some capture is illegal now, which means that a ko has just been taken."""
-    captures = np.argwhere(last_liberties(game.stones(), game.player.opponent)).tolist()
-    return not all(game.is_legal((x, y)) for y, x in captures)
+def _settled_penalty(game: Game, ownership: Floats) -> Floats:
+    """The map of penalties that `ending_bonus` describes, from 0 to 1."""
+    # NumPy compares an array with a plain int several times faster than with an enum.
+    stones, opponent = game.stones(), int(game.player.opponent)
+    penalty: Floats = np.maximum(abs(ownership) - SETTLED, 0) / (1 - SETTLED)
+    penalty[stones != 0] = 0
+    if not np.count_nonzero(penalty):
+        return penalty
+    captures = last_liberties(stones, opponent)
+    if _ko_is_open(game, captures):
+        return np.zeros_like(penalty)
+    if counts_area(game):
+        penalty[captures] = 0
+    ours = (ownership > 0) & (penalty > 0)
+    if np.count_nonzero(ours):
+        penalty[ours & (beside(stones == opponent) | _connections(game, stones))] = 0
+    return penalty
 
 
-def _connections(game: Game) -> Mask:
+def _ko_is_open(game: Game, captures: Mask) -> bool:
+    """Whether one of these captures is illegal now, which means that a ko has just been taken."""
+    indices = captures.ravel().nonzero()[0].tolist()
+    return not all(game.is_legal(move_at(game, index)) for index in indices)
+
+
+def _connections(game: Game, stones: NDArray[np.uint8]) -> Mask:
     """The points that join a chain of ours that is not pass-alive to another."""
-    safe, numbers = game.pass_alive_area(), number_regions(game.stones() == game.player)
+    player = int(game.player)
+    safe, numbers = game.pass_alive_area(), number_regions(stones == player)
     near = numbers_beside(numbers)
     is_unsafe = np.arange(numbers.max() + 1) > 0
     is_unsafe[numbers[safe != 0]] = False
-    result: Mask = is_unsafe[near].any(0) & ((near > 0).sum(0) > 1) & (safe != game.player)
+    result: Mask = is_unsafe[near].any(0) & ((near > 0).sum(0) > 1) & (safe != player)
     return result

@@ -15,7 +15,7 @@ from katacy.game.vertex import Color, Vertex
 from katacy.neuralnet.evaluation import Evaluation
 from katacy.search.points import Floats, Mask, images, index_of, policy_of
 from katacy.search.root.anti_mirror import center_bonus, is_mirroring
-from katacy.search.root.endgame import ending_bonus, useless_moves
+from katacy.search.root.endgame import ending_bonus, opponent_keeps_passing, useless_moves
 
 
 @dataclass(frozen=True)
@@ -85,9 +85,12 @@ def prepare_root(
     if game.player in avoid_until:
         searched &= avoid_until[game.player] == 0
     symmetries = game.symmetries() if settings["rootSymmetryPruning"] else [0]
-    searched &= ~_symmetric_duplicates(game, symmetries, searched)
-    if settings["rootPruneUselessMoves"] and (useful := searched & ~useless_moves(game)).any():
-        searched = useful
+    if len(symmetries) > 1:
+        searched &= ~_symmetric_duplicates(game, symmetries, searched)
+    if settings["rootPruneUselessMoves"] and opponent_keeps_passing(game):
+        useful = searched & ~useless_moves(game)
+        if useful.any():
+            searched = useful
     ownership = evaluation.white_ownership * (1 if game.player == Color.WHITE else -1)
     bonus = settings["rootEndingBonusPoints"] * ending_bonus(game, ownership)
     if mirrored := settings["antiMirror"] and is_mirroring(game):
@@ -126,6 +129,8 @@ def fade_early(game: Game, settings: Settings, early: float, late: float) -> flo
 
 
 def _mean_evaluation(evaluations: list[Evaluation]) -> Evaluation:
+    if len(evaluations) == 1:
+        return evaluations[0]
     means: dict[str, Any] = {
         field.name: sum(getattr(one, field.name) for one in evaluations) / len(evaluations)
         for field in fields(Evaluation)
@@ -173,10 +178,9 @@ def _symmetric_duplicates(game: Game, symmetries: list[int], searched: Mask) -> 
     the upper right. White keeps the opposite one.
     """
     duplicate = np.zeros_like(searched)
-    if len(symmetries) > 1:
-        y, x = np.divmod(np.arange(len(searched)), game.width)
-        rank = (x * game.height - y) * (1 if game.player == Color.BLACK else -1)
-        for symmetry in symmetries:
-            image = images(game, symmetry)
-            duplicate |= searched[image] & (rank[image] > rank)
+    y, x = np.divmod(np.arange(len(searched)), game.width)
+    rank = (x * game.height - y) * (1 if game.player == Color.BLACK else -1)
+    for symmetry in symmetries:
+        image = images(game, symmetry)
+        duplicate |= searched[image] & (rank[image] > rank)
     return duplicate
