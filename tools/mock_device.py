@@ -2,7 +2,7 @@
 
 The mock has two streams, as our GPU backends do, but runs one batch at a time. A batch takes as
 long as a KataGo user measured for b28. Its answers come from a network on the CPU, or by default
-from the synthetic backend. `tools/selfplay_rate.py` uses the same mock.
+from the synthetic backend. `selfplay_rate.py` and `mock_gtp.py` use the same mock.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from katacy.core.settings import Settings
 from katacy.core.settings.config import load_settings
 from katacy.engine.catalog import find_network
 from katacy.engine.diagnostics.positions import sample_positions
-from katacy.kernels.plan import Board
+from katacy.kernels.plan import Board, Capacity
 from katacy.neuralnet.backend import Backend
 from katacy.neuralnet.backends.gpu.serving import start_backend
 from katacy.neuralnet.backends.load import load_backend
@@ -57,12 +57,15 @@ class MockGpu:
             time.sleep(times * batch_seconds(board.positions))
 
 
-def mock_backend(settings: Settings, answers: Backend | None = None) -> Backend:
-    """A GPU backend with the capacity that `settings` give, which answers as `answers` does."""
-    answers = answers or SyntheticBackend()
-    capacity = BackendOptions.of(settings).capacity
+def on_mock_gpu(answers: Backend, capacity: Capacity) -> Backend:
+    """A GPU backend that answers as `answers` does."""
     streams = [MockGpu(answers)] * STREAMS
     return start_backend(answers.info, "a mock RTX 4090", streams, capacity, PATIENCE_S)
+
+
+def mock_backend(settings: Settings, answers: Backend | None = None) -> Backend:
+    """A mock GPU with the capacity that `settings` give."""
+    return on_mock_gpu(answers or SyntheticBackend(), BackendOptions.of(settings).capacity)
 
 
 def measure(settings: Settings, answers: Backend | None, side: int, visits: int, count: int) -> str:

@@ -10,21 +10,18 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
+from evaluation_rate import Benchmark, Work
 from mock_device import MockGpu, mock_backend
 
 from katacy.core.settings import Settings
 from katacy.core.settings.config import load_settings
 from katacy.dataio.rows import TARGETS
 from katacy.engine.catalog import find_network
-from katacy.engine.diagnostics.positions import sample_positions
-from katacy.engine.diagnostics.speed import limited_to_visits, measure_speed
-from katacy.engine.loading import LoadedEngine, load_engine
-from katacy.game.game import Game
+from katacy.engine.loading import load_engine
 from katacy.kernels.plan import Board
 from katacy.neuralnet.evaluator import Evaluator
 from katacy.search.pool import SearchPool
@@ -34,35 +31,6 @@ from katacy.selfplay.source import LocalSource
 BATCHES_BY_SIZE = Counter[Size]()
 """The mock's batches. The evaluator counts those of any backend, but not by size."""
 _run_on_mock = MockGpu.run
-_BENCHMARK_VISITS = 100
-_BENCHMARK_POSITIONS = 10
-
-
-@dataclass
-class Work:
-    """Evaluations, and the time that they took on the clock and on all threads of the process."""
-
-    evaluations: int = 0
-    seconds: float = 0.0
-    cpu_s: float = 0.0
-
-    def add(self, other: "Work") -> None:
-        self.evaluations += other.evaluations
-        self.seconds += other.seconds
-        self.cpu_s += other.cpu_s
-
-    def __str__(self) -> str:
-        return (
-            f"{self.evaluations / self.seconds:.0f} evaluations/s,"
-            f" {1e6 * self.cpu_s / self.evaluations:.0f} microseconds of CPU each"
-        )
-
-    def compared_with(self, other: "Work") -> str:
-        share = self.evaluations / other.evaluations
-        return (
-            f"{share * other.seconds / self.seconds:.1%} by the clock,"
-            f" {share * other.cpu_s / self.cpu_s:.1%} by CPU time"
-        )
 
 
 def run_and_count(gpu: MockGpu, board: Board, inputs: Sequence[Any]) -> Any:
@@ -106,18 +74,6 @@ def pause(source: LocalSource, evaluator: Evaluator) -> None:
     while batches != evaluator.batches:
         batches = evaluator.batches
         time.sleep(0.3)
-
-
-def benchmark(engine: LoadedEngine, positions: list[Game], seconds: float) -> Work:
-    """Repeat the default searches of `katacy benchmark`, on all cores, for this long."""
-    settings = limited_to_visits(Settings(), _BENCHMARK_VISITS)
-    work = Work()
-    while work.seconds < seconds:
-        began_cpu_s = time.process_time()
-        speed = measure_speed(engine, settings, positions, warm_up=False)
-        work.add(Work(speed.evaluations, speed.seconds, time.process_time() - began_cpu_s))
-    print(f"Benchmark: {work}", flush=True)
-    return work
 
 
 def read_settings(flags: argparse.Namespace) -> Settings:
@@ -166,9 +122,7 @@ def main() -> None:
     sizes = list(Openings(settings).size_shares())
     pool = load_pool(flags, settings)
     if flags.benchmark:
-        # The benchmark clears its cache, so it must not share the one of self-play.
-        engine = load_engine(find_network(flags.model), settings)
-        positions = sample_positions(sizes[0], _BENCHMARK_POSITIONS, engine.evaluator, Settings())
+        benchmark = Benchmark(find_network(flags.model), settings, sizes[0])
     played, benchmarked = Work(), Work()
     with mock.patch.object(MockGpu, "run", run_and_count), closing(LocalSource(settings)) as source:
         print("Warm-up: ", end="")
@@ -177,7 +131,7 @@ def main() -> None:
             played.add(play(source, pool, sizes, flags.seconds))
             if flags.benchmark:
                 pause(source, pool.evaluator)
-                benchmarked.add(benchmark(engine, positions, flags.seconds))
+                benchmarked.add(benchmark.run(flags.seconds))
     if flags.benchmark:
         print(f"Self-play's share of the benchmark's rate: {played.compared_with(benchmarked)}")
 
