@@ -87,24 +87,31 @@ struct Prologue {
         float* out = to[row];
         Vec factor = splat(factors ? factors[row] : 1);
         ptrdiff_t c = 0;
-        for (; c + 2 * LANES <= channels; c += 2 * LANES) {
-          auto two = [&](const float* p) ALWAYS_INLINE {
-            return Bundle<2>::of([&](int i) ALWAYS_INLINE { return load(p + c + i * LANES); });
-          };
-          UNROLL for (int i = 0; i < 2 * LANES; i += LINE_FLOATS)
-              prefetch_l2(in + c + i + 8 * from.stride);
-          Bundle<2> x = two(in);
-          if (factors) x = x * factor;
-          x = activate(mul_add(x, two(scale), two(shift)));
-          store(out + c, x.v[0]);
-          store(out + c + LANES, x.v[1]);
-        }
+        if constexpr (REGISTERS >= 32)
+          for (; c + 4 * LANES <= channels; c += 4 * LANES)
+            apply_to_bundle<4>(activate, in, from.stride, out, c, factors ? &factor : nullptr);
+        for (; c + 2 * LANES <= channels; c += 2 * LANES)
+          apply_to_bundle<2>(activate, in, from.stride, out, c, factors ? &factor : nullptr);
         for (; c < channels; c += LANES) {
           Vec x = load_first(in + c, static_cast<int>(channels - c)) * factor;
           store(out + c, activate(mul_add(x, load(scale + c), load(shift + c))));
         }
       }
     });
+  }
+
+  // Apply it to SIZE vectors of one row, from channel `c` on, and prefetch those of a later row.
+  template <int SIZE, class Activate>
+  INLINE void apply_to_bundle(Activate activate, const float* in, ptrdiff_t stride, float* out,
+                              ptrdiff_t c, const Vec* factor) const {
+    auto bundle = [&](const float* p) ALWAYS_INLINE {
+      return Bundle<SIZE>::of([&](int i) ALWAYS_INLINE { return load(p + c + i * LANES); });
+    };
+    UNROLL for (int i = 0; i < SIZE * LANES; i += LINE_FLOATS) prefetch_l2(in + c + i + 8 * stride);
+    Bundle<SIZE> x = bundle(in);
+    if (factor) x = x * *factor;
+    x = activate(mul_add(x, bundle(scale), bundle(shift)));
+    UNROLL for (int i = 0; i < SIZE; i++) store(out + c + i * LANES, x.v[i]);
   }
 };
 

@@ -74,11 +74,12 @@ constexpr int int8_panel_rows(int depth, Grouping) { return 2 + depth; }
 
 #ifdef HAS_INT8
 
-// Returns a vector whose largest lane is the square of the least step that keeps this row within
-// its bounds. A lane is infinite if it has met NaN, or a square too large for fp32.
-INLINE Vec squared_steps(const float* row, int channels, [[maybe_unused]] Grouping grouping) {
-  Vec largest = zero(), total = zero();
+// squared_steps returns a vector whose largest lane is the square of the least step that keeps a
+// row within its bounds. A lane is infinite if it has met NaN, or a square too large for fp32.
 #ifdef NARROW_SUMS
+
+INLINE Vec squared_steps(const float* row, int channels, Grouping grouping) {
+  Vec largest = zero(), total = zero();
   auto chunk_squares = [&](int c) {
     Vec squares = load(row + c) * load(row + c);
     UNROLL for (int i = LANES; i < CHUNK; i += LANES) squares =
@@ -98,24 +99,34 @@ INLINE Vec squared_steps(const float* row, int channels, [[maybe_unused]] Groupi
   }
   Vec bound = max(largest * splat(1 / (LARGEST_BYTE * LARGEST_BYTE)),
                   longest * splat(1 / (row_length(grouping) * row_length(grouping))));
-#else
-  for (int c = 0; c < channels; c += 2 * LANES) {
-    Vec a = load(row + c), b = load(row + c + LANES);
-    largest = max(largest, max(a * a, b * b));
-    total = total + (a + b);
-  }
-  Vec bound = largest * splat(1 / (LARGEST_BYTE * LARGEST_BYTE));
-#endif
   // total * 0 is NaN if any value was NaN or infinite, which `max` alone could lose.
   return nan_to_infinity(mul_add(total, zero(), bound));
 }
 
-// Quantize at most LANES rows. `put` is as for quantize_rows. A row's words fill whole vectors.
-template <Grouping GROUPING, class Put>
-INLINE void round_rows_to_int8(Rows from, int rows, int channels, const Put& put) {
-  Vec bounds[LANES];
-  for (int row = 0; row < LANES; row++)
-    bounds[row] = row < rows ? squared_steps(from[row], channels, GROUPING) : zero();
+#else
+
+// With 32-bit sums, only the largest size in a row matters, as `larger_size` gathers it.
+#define STEPS_FROM_SIZES
+INLINE Vec squared_steps(Vec sizes) {
+  return nan_to_infinity(sizes * sizes * splat(1 / (LARGEST_BYTE * LARGEST_BYTE)));
+}
+
+INLINE Vec squared_steps(const float* row, int channels, Grouping) {
+  Vec first = zero(), second = zero();
+  for (ptrdiff_t c = 0; c < channels; c += 2 * LANES) {
+    first = larger_size(first, load(row + c));
+    second = larger_size(second, load(row + c + LANES));
+  }
+  return squared_steps(larger_size(first, second));
+}
+
+#endif
+
+// Quantize at most LANES rows. `bounds` has each row's squared_steps, and zeros up to LANES.
+// `put` is as for quantize_rows. A row's words fill whole vectors.
+template <class Put>
+INLINE void round_measured_rows(Rows from, int rows, int channels, const Vec* bounds,
+                                const Put& put) {
   float steps[LANES], factors[LANES];
   Vec all_steps = root(lane_maxima(bounds)) + splat(LEAST_LENGTH);
   store(steps, all_steps);
@@ -129,13 +140,22 @@ INLINE void round_rows_to_int8(Rows from, int rows, int channels, const Put& put
     float* out = put(row, steps[row]);
     if (!out) continue;
     Vec factor = splat(factors[row]);
-    auto value = [&](int c) { return load(in + c) * factor; };
-    int c = 0;
+    auto value = [&](ptrdiff_t c) { return load(in + c) * factor; };
+    ptrdiff_t c = 0;
     for (; c + 4 * LANES <= channels; c += 4 * LANES, out += LANES)
       store(out, row_quads(value(c), value(c + LANES), value(c + 2 * LANES), value(c + 3 * LANES)));
     if (4 * LANES > CHUNK && c < channels)
       store(out, row_quads(value(c), value(c + LANES), zero(), zero()));
   }
+}
+
+// The same, for rows that have not been measured.
+template <Grouping GROUPING, class Put>
+INLINE void round_rows_to_int8(Rows from, int rows, int channels, const Put& put) {
+  Vec bounds[LANES];
+  for (int row = 0; row < LANES; row++)
+    bounds[row] = row < rows ? squared_steps(from[row], channels, GROUPING) : zero();
+  round_measured_rows(from, rows, channels, bounds, put);
 }
 
 // round(x * factor), as a float.

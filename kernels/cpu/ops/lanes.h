@@ -27,6 +27,13 @@ INLINE Vec splat_bits(uint32_t word) {
 
 INLINE Vec abs(Vec a) { return max(zero() - a, a); }
 
+// Load a value that is used several times. GCC otherwise reads it from memory for each use.
+INLINE Vec load_once(const float* p) {
+  Vec value = load(p);
+  PIN(value.v);
+  return value;
+}
+
 // A mask of the lanes before `count`.
 INLINE Vec first_lanes(int count) {
   static const int32_t ONES[2 * MAX_LANES] = {-1, -1, -1, -1, -1, -1, -1, -1,

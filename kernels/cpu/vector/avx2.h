@@ -81,6 +81,12 @@ INLINE Sums dot_quads(Vec a, Vec b, Sums sums) {
   return {(Words)_mm256_dpbusd_avx_epi32((__m256i)sums.v, bits(a), bits(b))};
 }
 
+// Without their signs, floats are ordered as their bits are, with NaN above infinity.
+INLINE Vec larger_size(Vec size, Vec x) {
+  __m256i unsigned_x = _mm256_and_si256(bits(x), _mm256_set1_epi32(INT32_MAX));
+  return from_bits(_mm256_max_epi32(bits(size), unsigned_x));
+}
+
 #else
 #define NARROW_SUMS
 

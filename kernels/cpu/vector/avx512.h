@@ -92,6 +92,12 @@ INLINE Sums dot_quads(Vec a, Vec b, Sums sums) {
   return {(Words)_mm512_dpbusd_epi32((__m512i)sums.v, bits(a), bits(b))};
 }
 
+// Without their signs, floats are ordered as their bits are, with NaN above infinity.
+INLINE Vec larger_size(Vec size, Vec x) {
+  __m512i unsigned_x = _mm512_and_si512(bits(x), _mm512_set1_epi32(INT32_MAX));
+  return from_bits(_mm512_max_epi32(bits(size), unsigned_x));
+}
+
 #else
 #define NARROW_SUMS
 

@@ -57,6 +57,7 @@ INLINE int8x16_t bytes(Vec a) { return vreinterpretq_s8_f32(a.v); }
 INLINE Vec operator^(Vec a, Vec b) { return from_bits(veorq_s32(bits(a), bits(b))); }
 INLINE Sums float_to_int(Vec a) { return {vcvtnq_s32_f32(a.v)}; }
 INLINE Vec nan_to_infinity(Vec a) { return {vminnmq_f32(a.v, vdupq_n_f32(INFINITY))}; }
+INLINE Vec larger_size(Vec size, Vec x) { return {vmaxq_f32(size.v, vabsq_f32(x.v))}; }
 
 INLINE Vec row_quads(Vec a, Vec b, Vec c, Vec d) {
   auto whole = [](Vec x) ALWAYS_INLINE { return from_bits(float_to_int(x).v); };

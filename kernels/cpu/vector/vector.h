@@ -22,6 +22,8 @@
 // If it can only add two such products in 16 bits, it defines NARROW_SUMS, and:
 //   Narrow            2 * LANES int16, for which dot_quads saturates each pair's sum, then wraps
 //   half_sums         in each lane, the sum of the lanes whose number has the same bit 1
+// Otherwise it defines:
+//   larger_size       the larger of `size` and the absolute value of `x`, or NaN if either is NaN
 // In place of dot_quads, a set may define LANE_PRODUCTS, and:
 //   dot_lane          dot_quads with one word of `a` in every lane
 // Or it may define BLOCK_PRODUCTS. A block is two words of one row or column, then two of the next:

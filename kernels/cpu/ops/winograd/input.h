@@ -81,9 +81,9 @@ class WinogradInput {
       prologue.apply(source.from(y * context.width), points, context.width);
     for (int tile = 0; tile < tiling.across; tile++, to += 6 * width) {
       const float* from = line[4 * tile];
-      for (int c = 0; c < width; c += LANES) {
+      for (ptrdiff_t c = 0; c < width; c += LANES) {
         Vec x[6];
-        UNROLL for (int i = 0; i < 6; i++) x[i] = load(from + i * width + c);
+        UNROLL for (int i = 0; i < 6; i++) x[i] = load_once(from + i * width + c);
         transform_input(x);
         UNROLL for (int i = 0; i < 6; i++) store(to + i * width + c, x[i]);
       }
@@ -94,28 +94,28 @@ class WinogradInput {
   // element goes, or is -1 to drop it.
   NO_INLINE void transform_down(int tile_y, int column, const int* rows, Rows transformed) const {
     const int width = this->width;
-    Vec squares[round_up(6 * COLUMNS, LANES)] = {};
+    Vec measures[round_up(6 * COLUMNS, LANES)] = {};
     for (int j = 0; j < COLUMNS; j++) {
       if (rows[6 * j + 1] < 0) continue;
       const float* from[6];
       float* to[6];
-      Vec sums[6];
+      Vec running[6];
       UNROLL for (int i = 0; i < 6; i++) {
         int row = rows[6 * j + i];
         from[i] = ring[(4 * tile_y + i) % 6] + (column + j) * width;
         to[i] = P != FP32 || row < 0 ? staged[6 * j + i] : transformed[row];
-        sums[i] = zero();
+        running[i] = zero();
       }
-      for (int c = 0; c < width; c += LANES) {
+      for (ptrdiff_t c = 0; c < width; c += LANES) {
         Vec x[6];
-        UNROLL for (int i = 0; i < 6; i++) x[i] = load(from[i] + c);
+        UNROLL for (int i = 0; i < 6; i++) x[i] = load_once(from[i] + c);
         transform_input(x);
         UNROLL for (int i = 0; i < 6; i++) {
           store(to[i] + c, x[i]);
-          if constexpr (P == INT16) sums[i] = mul_add(x[i], x[i], sums[i]);
+          running[i] = measure(running[i], x[i]);
         }
       }
-      UNROLL for (int i = 0; i < 6; i++) squares[6 * j + i] = sums[i];
+      UNROLL for (int i = 0; i < 6; i++) measures[6 * j + i] = running[i];
     }
     if constexpr (P != FP32) {
       for (int first = 0; first < 6 * COLUMNS; first += LANES) {
@@ -126,11 +126,34 @@ class WinogradInput {
           context.row_scales[row] = step;
           return transformed[row];
         };
-        if constexpr (P == INT8)
-          round_rows_to_int8<WINOGRAD_GROUPING>(staged.from(first), count, width, put);
-        else
-          quantize_rows(staged.from(first), count, width, lane_sums(squares + first), put);
+        round_rows(staged.from(first), count, measures + first, put);
       }
+    }
+  }
+
+  // Gathers what rounding needs to know of a row while its values are still in registers: in
+  // int16 the sum of their squares, and in int8, where that is enough, their largest size.
+  static INLINE Vec measure(Vec so_far, [[maybe_unused]] Vec x) {
+    if constexpr (P == INT16) return mul_add(x, x, so_far);
+#ifdef STEPS_FROM_SIZES
+    if constexpr (P == INT8) return larger_size(so_far, x);
+#endif
+    return so_far;
+  }
+
+  // Round at most LANES rows. There are LANES `measures`, which this may overwrite.
+  template <class Put>
+  INLINE void round_rows(Rows from, int count, [[maybe_unused]] Vec* measures,
+                         const Put& put) const {
+    if constexpr (P == INT16) {
+      quantize_rows(from, count, width, lane_sums(measures), put);
+    } else {
+#ifdef STEPS_FROM_SIZES
+      UNROLL for (int i = 0; i < LANES; i++) measures[i] = squared_steps(measures[i]);
+      round_measured_rows(from, count, width, measures, put);
+#else
+      round_rows_to_int8<WINOGRAD_GROUPING>(from, count, width, put);
+#endif
     }
   }
 };

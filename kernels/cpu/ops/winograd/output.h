@@ -49,7 +49,7 @@ struct WinogradOutput {
       }
       UNROLL for (int v = 0; v < VECTORS; v++) {
         Vec column[6], four[4];
-        UNROLL for (int i = 0; i < 6; i++) column[i] = load(from[i] + v * LANES);
+        UNROLL for (int i = 0; i < 6; i++) column[i] = load_once(from[i] + v * LANES);
         transform_output(column, four);
         UNROLL for (int y = 0; y < 4; y++) lines[y][v][j] = four[y];
       }
