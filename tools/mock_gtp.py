@@ -24,7 +24,7 @@ def load_on_mock(
     announce: Callable[[str], None],
     content: bytes | None = None,
 ) -> Backend:
-    on_one_core = BackendOptions.of(Settings({"backend": "cpu"}), cores=1)
+    on_one_core = BackendOptions.of(Settings({"backend": "cpu"}), threads=1)
     return on_mock_gpu(load_backend(path, on_one_core, announce, content), options.capacity)
 
 

@@ -24,8 +24,9 @@ from katacy.engine.catalog import find_network
 from katacy.engine.loading import load_engine
 from katacy.kernels.plan import Board
 from katacy.neuralnet.evaluator import Evaluator
+from katacy.play.game_lists import Size
 from katacy.search.pool import SearchPool
-from katacy.selfplay.openings import Openings, Size
+from katacy.selfplay.openings import Openings
 from katacy.selfplay.source import LocalSource
 
 BATCHES_BY_SIZE = Counter[Size]()
@@ -56,7 +57,8 @@ def play(source: LocalSource, pool: SearchPool, sizes: list[Size], seconds: floa
     if not batches:
         raise SystemExit("no batch has run: give more seconds")
     work = Work(evaluations, seconds, cpu_s)
-    text = f"{work}, {games} games, {rows / seconds:.1f} rows/s, mean batch {evaluations / batches:.1f}"
+    text = f"{work}, {games} games, {rows / seconds:.1f} rows/s"
+    text += f", mean batch {evaluations / batches:.1f}"
     if len(sizes) == 1:
         batches_by_size = Counter({sizes[0]: batches})
     if batches_by_size:

@@ -16,8 +16,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from katacy.play.game_lists import Size
 from katacy.search.pool import SearchPool
-from katacy.selfplay.openings import Size
 
 _SPARE_PLACES = 0.25
 """A group's places beyond a full batch. They stand in for games that are between two searches."""
