@@ -52,6 +52,8 @@ SHRINKING = {
     "gatekeeper": ["-quit-if-no-nets-to-test", *small(Mode.GATEKEEPER)],
     "tools/compare_speed.py": ["--rounds", 1, "--positions", 1, "--visits", 4, "--sizes", 7],
     "tools/search_scaling.py": ["--playouts", 100, "--repeats", 1, "--nodes", 0],
+    "tools/analysis_rate.py": ["--visits", 2, "--seconds", 0.01, "--rounds", 1],
+    "tools/selfplay_rate.py": ["--visits", 4, 2, "--warm-up", 1, "--seconds", 1, "--rounds", 1],
     "tools/soak.py": ["--minutes", 0, "--seed", 2],
     "tools/move_agreement.py": ["--visits", 2],
     "tools/handicap_match.py": ["--rounds", 2, "--visits", 1, "--size", 9],

@@ -8,6 +8,7 @@ import pytest
 from running import Analyst, Gtp
 
 from katacy.engine.catalog import STARTER
+from katacy.protocols.gtp.commands import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
@@ -75,6 +76,11 @@ def test_troubleshooting_quotes_messages_that_the_code_has():
     assert len(messages) > 30
     patterns = {text: ".*".join(map(re.escape, text.split("..."))) for text in messages}
     assert not [text for text, pattern in patterns.items() if not re.search(pattern, source)]
+
+
+def test_the_gtp_page_names_every_command():
+    undocumented = sorted(set(COMMANDS) - set(re.findall(r"[\w-]+", read("docs/gtp.md"))))
+    assert not undocumented
 
 
 def gtp_shape(reply):

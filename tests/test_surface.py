@@ -1,7 +1,7 @@
 """What programs and stored files may rely on. A release may add to both records, and no more.
 
-`python tests/test_surface.py` adds today's names to `surface.txt`. `samples/` has a file in each
-format and version that a release has written.
+`PYTHONPATH=. python tests/test_surface.py` adds today's names to `surface.txt`. `samples/` has a
+file in each format and version that a release has written.
 """
 
 import dataclasses
@@ -74,8 +74,9 @@ def surface():
 
 def test_nothing_that_was_offered_is_gone_and_nothing_is_offered_unrecorded():
     recorded, offered = set(RECORD.read_text().splitlines()), surface()
-    assert not recorded - offered
-    assert not offered - recorded, "run this file to record them"
+    gone, new = sorted(recorded - offered), sorted(offered - recorded)
+    assert not gone, "a release offered these, so they must stay"
+    assert not new, "to keep these for good, run: PYTHONPATH=. python tests/test_surface.py"
 
 
 @pytest.fixture

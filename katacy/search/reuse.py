@@ -41,7 +41,8 @@ class ReuseKey:
         # Restrictions and mirroring depend on depth, and passes mean something else at the root.
         if played and (new.restrictions or new._mirrored() or new.game.pass_ends_phase):
             return None
-        if played and explores_as_human(new.settings, ["ful"]):  # Its shares depend on depth too.
+        # The shares of weightful human exploration depend on depth too.
+        if played and explores_as_human(new.settings, ["Weightful"]):
             return None
         if any(move.vertex is None for move in played):
             return None

@@ -286,6 +286,8 @@ def _unchanged(observe, beside):
 
 
 def test_every_setting_has_one_row():
+    without_a_row = sorted(set(SCHEMA) - {row.name for row in TABLE})
+    assert not without_a_row, "add a row to TABLE that shows the effect of each"
     assert sorted(row.name for row in TABLE) == sorted(SCHEMA)
 
 

@@ -18,8 +18,8 @@ def replies_to(script, settings=None, **options):
 
 
 def test_it_plays_and_returns_at_the_end_of_its_input():
-    replies = replies_to("version;boardsize 5;genmove b", model=STARTER, version="7")
-    assert replies[:2] == ["= 7", "="] and re.fullmatch("= [A-E][1-5]", replies[2])
+    replies = replies_to("version;boardsize 9;genmove b", model=STARTER, version="7")
+    assert replies[:2] == ["= 7", "="] and re.fullmatch("= [A-HJ][1-9]", replies[2])
 
 
 def test_a_network_that_cannot_load_refuses_only_the_commands_that_need_it(tmp_path):

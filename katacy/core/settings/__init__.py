@@ -5,13 +5,19 @@ docs/settings.md all work from this schema. To add a setting:
 
 1. Add a `Setting` row to the fitting section of engine_settings.py, search_settings.py,
    play_settings.py or training_settings.py. Write its help for someone who does not know it yet.
+   The section also decides whether a change of it discards the search tree: see search/reuse.py.
 2. Read it where it applies, as `settings["myName"]`. Playouts run without the GIL and cannot do
-   that: for them, add a field of the same name to `Params` in search/playout/params.pxd, which is
-   filled by name, and rebuild the extensions.
+   that: for them, add a field of the same name to `SearchParams` in search/playout/params.pxd,
+   which is filled by name. Then rebuild the extensions: until you do, the setting has no effect.
 3. It is taken to have an effect in the same commands as the rest of its section. If that is not so,
    or it depends on a backend or another setting, say so in uses.py. Users are then told when they
    set it in vain.
-4. Run `python -m katacy.core.settings.reference > docs/settings.md`. A test compares the two.
+4. Add a row to `TABLE` in tests/core/test_setting_effects.py, which shows that it has an effect.
+5. Update the reference, record the setting as one that every later release keeps, and check:
+
+       python -m katacy.core.settings.reference > docs/settings.md
+       PYTHONPATH=. python tests/test_surface.py
+       python -m pytest tests/core tests/test_surface.py
 """
 
 import difflib

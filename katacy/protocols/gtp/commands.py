@@ -14,7 +14,8 @@ To add a command:
 2. Add a line to `COMMANDS`: `"count_stones": position.count_stones`. That makes `list_commands`
    and `known_command` show it.
 3. Describe it in docs/gtp.md, and test it in tests/protocols/test_gtp_extensions.py. Then run
-   `python tests/test_surface.py`, which records it as a command that every later release keeps.
+   `PYTHONPATH=. python tests/test_surface.py`, which records it as a command that every later
+   release keeps.
 """
 
 from collections.abc import Callable

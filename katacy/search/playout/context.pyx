@@ -25,7 +25,8 @@ from katacy.search.results.human_policy import explores_as_human
 from katacy.search.points import policy_of
 
 cdef enum:
-    REFRESHED_SHARE = 2048  # Rebuild at once the nodes with this fraction of the root's visits.
+    # The nodes with at least the root's visits divided by this are rebuilt at once.
+    ROOT_REFRESH_DIVISOR = 2048
 
 
 def _score_table():
@@ -147,7 +148,7 @@ cdef class SearchContext:
         with nogil:
             self.update_root_edges()
             refresh_subtree(
-                context, root, root.stats.read().visits // REFRESHED_SHARE, children.data()
+                context, root, root.stats.read().visits // ROOT_REFRESH_DIVISOR, children.data()
             )
             set_own_values(context, root, &values)
             fill_untried_moves(context, root, &self.game.position.board, context.root_priors, 0)

@@ -32,7 +32,8 @@ from katacy.search.stopper cimport SearchStopper, claim_playout
 
 cdef enum:
     INSTANT_PER_SLOT = 16  # Playouts that need no network, before the clock is looked at again.
-    REFRESHED_SHARE = 256  # Rebuild at once the nodes with this fraction of a subtree's visits.
+    # The nodes with at least their subtree's visits divided by this are rebuilt at once.
+    SUBTREE_REFRESH_DIVISOR = 256
 
 cdef Hash NO_KEY = Hash(0, 0)
 
@@ -133,7 +134,7 @@ cdef class Playouts:
             if node.state != PENDING and node.epoch != search.context.epoch:
                 node.lock.unlock()
                 refresh_subtree(
-                    &search.context, node, node.stats.read().visits // REFRESHED_SHARE,
+                    &search.context, node, node.stats.read().visits // SUBTREE_REFRESH_DIVISOR,
                     self.children,
                 )
                 node.lock.lock()

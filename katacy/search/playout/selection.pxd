@@ -24,6 +24,9 @@ cdef enum:  # The values that `Choice.edge` may have besides an edge's index.
     REFILL = -2  # The best move is one that the node did not keep, so it needs its policy again.
     NO_MOVE = -3  # No move is allowed.
 
+cdef enum:
+    DECISIVE_BONUS = 100  # Far beyond the range of utility, so a move that gets it is selected.
+
 
 cdef struct Choice:
     int edge
@@ -210,7 +213,7 @@ cdef inline Choice select_move(
         value = child_puct_score(&terms, &children[i])
         if children[i].move == mirror_move and not children[i].in_flight:
             if children[i].weight < 0.4 * terms.total_weight:
-                value += 100
+                value += DECISIVE_BONUS
         if value > best:
             best = value
             choice = Choice(i, children[i].move, 0, False)

@@ -10,14 +10,15 @@ from katacy.core.settings import Settings
 from katacy.search.results.analysis import MoveAnalysis
 
 
-def explores_as_human(settings: Settings, kinds: Sequence[str] = ("less", "ful")) -> bool:
+def explores_as_human(
+    settings: Settings, kinds: Sequence[str] = ("Weightless", "Weightful")
+) -> bool:
     """Whether any playouts choose their moves by the human policy.
 
-    `kinds` are the endings of the settings to look at: "less" for `...Weightless`, and "ful" for
-    `...Weightful`.
+    `kinds` are the endings of the `humanSL...ExploreProb` settings to look at.
     """
     places = ("Root", "Pla", "Opp")
-    return any(settings[f"humanSL{at}ExploreProbWeight{kind}"] for at in places for kind in kinds)
+    return any(settings[f"humanSL{at}ExploreProb{kind}"] for at in places for kind in kinds)
 
 
 def with_human_choice(moves: list[MoveAnalysis], settings: Settings) -> list[MoveAnalysis]:
