@@ -7,7 +7,6 @@ import platform
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 
@@ -69,15 +68,3 @@ def _text(path: Path) -> str:
         return path.read_text(errors="replace")
     except OSError:
         return ""
-
-
-def work_in_background() -> None:
-    """Tell Linux that this thread, one of many, should not take a core from another as it wakes.
-
-    Otherwise it preempts a running batch, even with another core idle. Self-play with b6c96 on
-    two Zen 3 cores made 2,080 evaluations a second without this, and 2,650 with it.
-    """
-    if sys.platform == "linux":
-        with suppress(OSError):
-            if os.sched_getscheduler(0) == os.SCHED_OTHER:
-                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))

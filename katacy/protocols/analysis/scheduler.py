@@ -221,16 +221,20 @@ class Scheduler:
     def _free_memory(self) -> None:
         """Free the trees that no search is running on. A running search prunes only its own."""
         if self._searches_to_free:
-            self._searches_to_free[
-                -1
-            ].clear()  # Each call frees only a part, so replies stay prompt.
-            if not self._searches_to_free[-1].node_count:
-                self._idle_searches.append(self._searches_to_free.pop())
+            self._free_part(self._searches_to_free.pop())
         elif self._paused:
             largest = max(self._paused, key=lambda one: one.node_count)
             starved = (job for job in self._running if job.is_short_of_memory)
             if any(job.node_count < largest.node_count for job in starved):
                 self._drop_tree(largest)
+
+    def _free_part(self, search: Search) -> None:
+        """Free only a part of its tree, so that replies stay prompt. Once empty, it is idle."""
+        search.clear()
+        if search.node_count:
+            self._searches_to_free.append(search)
+        else:
+            self._idle_searches.append(search)
 
     def _send_due_reports(self) -> None:
         for job in self._running:
@@ -275,9 +279,5 @@ class Scheduler:
         """Take the job's search back, for another to use."""
         self._paused.discard(job)
         if job.search:
-            job.search.clear()
-            if job.search.node_count:
-                self._searches_to_free.append(job.search)
-            else:
-                self._idle_searches.append(job.search)
+            self._free_part(job.search)
         job.search = job.game = None
