@@ -109,6 +109,28 @@ def test_a_first_format_match_resumes_with_settings_that_it_did_not_record(tmp_p
     assert records(tmp_path) == before
 
 
+@pytest.mark.parametrize(
+    ("recorded", "resumes"),
+    [
+        ("/venv/site-packages/katacy/neuralnet/starter.bin.gz", True),
+        (r"C:\Python\site-packages\katacy\engine\starter.bin.gz", True),
+        ("/networks/starter.bin.gz", False),
+    ],
+)
+def test_a_match_of_the_starter_resumes_after_an_upgrade_has_moved_it(tmp_path, recorded, resumes):
+    flags = "-boardsize 3 -model starter -override-config maxVisits=2 -player a -player b -games"
+    match(tmp_path, f"{flags} 2")
+    before, journal = records(tmp_path), tmp_path / "match.jsonl"
+    parts = journal.read_text().split(json.dumps(str(STARTER.resolve())))
+    assert len(parts) == 4  # It is named for both players and for the referee.
+    journal.write_text(json.dumps(recorded).join(parts))
+    run = match(tmp_path, f"{flags} 4")
+    if resumes:
+        assert "After 4 games" in run.stdout and records(tmp_path)[:2] == before
+    else:
+        assert "holds a match with player a" in fatal_line(run)
+
+
 def test_a_folder_in_use_or_with_a_damaged_journal_is_left_alone(tmp_path):
     players = [*mock("pass"), *mock("resign")]
     match(tmp_path, "-games 2 -boardsize 9", *players)
@@ -120,6 +142,9 @@ def test_a_folder_in_use_or_with_a_damaged_journal_is_left_alone(tmp_path):
         journal.write_text(text := f"{header}\n{json.dumps(game | damage)}\n")
         assert "is damaged" in fatal_line(match(tmp_path, "-boardsize 9", *players))
         assert journal.read_text() == text
+    header = header.replace('"version": 2', '"version": "2"')
+    journal.write_text(f"{header}\n{json.dumps(game)}\n")
+    assert "is damaged" in fatal_line(match(tmp_path, "-boardsize 9", *players))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -5,6 +5,8 @@ whole, so an interruption at any moment loses only the games in progress.
 """
 
 import json
+import operator
+import re
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -18,6 +20,8 @@ _UNRECORDED_IN_FORMAT_1 = frozenset(
     ("cudaUseFP16", "openclUseFP16", "excludeTerritoryAdjacentToAtari", "ratingGames")
 )
 """Settings that a player's config could hold without their reaching that format's header."""
+_STARTER_PATH = re.compile(r".*[/\\]katacy[/\\](engine|neuralnet)[/\\]starter\.bin\.gz")
+"""The built-in network, in any installation and where any release has kept it."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +94,7 @@ class Journal:
     def _resume(self, lines: list[str], config: MatchConfig) -> None:
         try:
             header = json.loads(lines[0])
-            version, earlier = header["version"], dict(header["match"])
+            version, earlier = operator.index(header["version"]), dict(header["match"])
             if version in (1, FORMAT_VERSION):
                 records = [GameRecord(**json.loads(line)) for line in lines[1:]]
                 for record in records:
@@ -106,7 +110,7 @@ class Journal:
                 recorded = {
                     k: v for k, v in value.items() if k in _UNRECORDED_IN_FORMAT_1
                 } | recorded
-            if recorded != value:
+            if _comparable(recorded) != _comparable(value):
                 raise KatacyError(
                     f"{self._folder} holds a match with {key} as {json.dumps(earlier.get(key))},"
                     f" not {json.dumps(value)}: restore that, or choose another -output"
@@ -124,3 +128,12 @@ class Journal:
         except OSError as fault:
             raise KatacyError(f"cannot write {self._path}: {reason(fault)}") from None
         self.records.append(record)
+
+
+def _comparable(value: object) -> object:
+    """A part of a match's identity, with one name for the starter, which an upgrade may move."""
+    if isinstance(value, dict):
+        return {key: _comparable(part) for key, part in value.items()}
+    if isinstance(value, str) and _STARTER_PATH.fullmatch(value):
+        return "starter"
+    return value
