@@ -13,7 +13,7 @@ from outside import unavailable
 from running import KATACY, fatal_line, katacy
 
 from katacy.core.folders import held_lock
-from katacy.engine.catalog import STARTER
+from katacy.engine.catalog import STARTER, STARTER_HINT
 from katacy.game.rules import parse_rules
 from katacy.play.match.config import MatchConfig, PlayerConfig
 from katacy.play.match.players import ExternalPlayer
@@ -196,6 +196,11 @@ def test_the_sequential_test_stops_a_lopsided_match(tmp_path):
 )
 def test_a_match_that_cannot_be_played_stops_at_once(tmp_path, arguments, cause):
     assert cause in fatal_line(match(tmp_path, "", *mock("pass"), *arguments))
+
+
+def test_the_hint_about_the_starter_comes_once(tmp_path):
+    flags = "-games 2 -boardsize 3 -model starter -override-config maxVisits=2 -player a -player b"
+    assert match(tmp_path, flags).stderr.count(STARTER_HINT) == 1
 
 
 def test_our_search_plays_itself_in_parallel_with_each_players_settings(tmp_path, model):

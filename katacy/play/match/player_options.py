@@ -12,8 +12,8 @@ from katacy.core.settings import SECTIONS, Settings
 from katacy.core.settings.config import load_settings
 from katacy.core.settings.notices import notice
 from katacy.core.settings.schema import Mode
-from katacy.engine.catalog import find_network
-from katacy.engine.configuration import chosen_network, notify
+from katacy.engine.catalog import STARTER, STARTER_HINT, default_network, find_network
+from katacy.engine.configuration import announce, notify
 from katacy.play.match.config import PlayerConfig
 from katacy.search.setting_checks import CHECKS
 
@@ -52,7 +52,10 @@ def configure_players(
     has_shared_settings = shared.config or shared.override_config or shared.human_model
     if has_shared_settings and all(player.command for player in players):
         notify(["Ignoring the settings before the first -player: every player has a -command"])
-    return tuple(_player_config(player, shared, settings) for player, settings, _ in loaded)
+    configs = tuple(_player_config(player, shared, settings) for player, settings, _ in loaded)
+    if first := next((config for config in configs if config.model == STARTER), None):
+        announce(first.settings, STARTER_HINT)
+    return configs
 
 
 def default_referee(players: Sequence[PlayerConfig], shared: PlayerOptions) -> Path | None:
@@ -84,11 +87,9 @@ def _player_config(own: PlayerOptions, shared: PlayerOptions, settings: Settings
         if own.model or own.human_model or own.config or own.override_config:
             raise KatacyError(f"player {own.name} has a -command: put its model and settings there")
         return PlayerConfig(own.name, command=_split_command(own.command[-1], own.name))
-    model = _last_network(shared.model + own.model)
+    model = _last_network(shared.model + own.model) or default_network(settings["backend"])
     human_model = _last_network(shared.human_model + own.human_model)
-    return PlayerConfig(
-        own.name, chosen_network(model, settings), settings, human_model=human_model
-    )
+    return PlayerConfig(own.name, model, settings, human_model=human_model)
 
 
 def _last_network(names: list[str]) -> Path | None:
