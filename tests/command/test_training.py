@@ -195,6 +195,14 @@ def test_a_loop_holds_its_folder_and_resumes_after_being_killed(tmp_path):
     assert "checkpoint.pt is missing" in fatal_line(katacy("loop", tmp_path, "-minutes", 0))
 
 
+@pytest.mark.parametrize("stored", [{"komiMean": "n/a"}, {"remarks": 1}])
+def test_a_bad_stored_setting_is_traced_to_its_file(tmp_path, stored):
+    record = {"version": 1, "settings": stored, "teacher": None, "generations": []}
+    (tmp_path / "run.json").write_text(json.dumps(record))
+    line = fatal_line(katacy("loop", tmp_path))
+    assert "run.json: " in line and all(name in line for name in stored)
+
+
 def test_the_gatekeeper_sorts_networks_by_their_score(tmp_path):
     folders = {name: tmp_path / name for name in ("test", "accepted", "rejected")}
     flags = [word for name, path in folders.items() for word in (f"-{name}-models-dir", path)]

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from katacy.core.errors import KatacyError
 from katacy.core.files import read_lines, write_whole
+from katacy.core.settings import Settings
 from katacy.core.settings.schema import Value
 from katacy.play.match.statistics import elo_of
 
@@ -66,6 +67,10 @@ class Ladder:
             raise KatacyError(f"{self._path} is damaged: restore it, or use a new folder") from None
         if version != FORMAT_VERSION:
             raise KatacyError(f"{self._path} has format {version!s:.20}: upgrade katacy")
+        try:
+            Settings(self.settings)
+        except KatacyError as fault:
+            raise KatacyError(f"{self._path}: {fault}") from None
 
     @property
     def best(self) -> Rung:
