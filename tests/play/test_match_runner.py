@@ -8,15 +8,16 @@ from pathlib import Path
 import pytest
 
 from katacy.core.settings import Settings
+from katacy.engine import startup
 from katacy.engine.catalog import STARTER
 from katacy.game.rules import parse_rules
 from katacy.play.games import play_games
-from katacy.play.match import engines
 from katacy.play.match.config import MatchConfig, PlayerConfig
 from katacy.play.match.engines import MatchEngines
 from katacy.play.match.gtp_client import EngineFault, GtpClient
 from katacy.play.match.journal import Journal
 from katacy.play.match.openings import Openings
+from katacy.play.match.players import SearchPlayer
 from katacy.play.match.runner import MatchRunner
 
 MOCK = (sys.executable, "-S", str(Path(__file__).parents[1] / "mock_engine.py"))
@@ -42,15 +43,25 @@ def test_only_start_up_settings_keep_players_from_sharing_an_engine(tmp_path):
     assert a is b is loaded.referee and c is not a
 
 
+@pytest.mark.parametrize("threads_a_search", [0, 1, 8])
 @pytest.mark.parametrize("parallel", [1, 24])
-def test_the_threads_do_not_depend_on_the_games_in_parallel(tmp_path, monkeypatch, parallel):
+def test_the_threads_do_not_depend_on_the_games_in_parallel(
+    tmp_path, monkeypatch, parallel, threads_a_search
+):
     started, start = [], threading.Thread.start
     monkeypatch.setattr(threading.Thread, "start", lambda one: started.append(one) or start(one))
-    monkeypatch.setattr(engines, "cores_for", lambda *_: 1)
-    players = ours("a", backend="cpu"), ours("b", backend="cpu")
+    monkeypatch.setattr(startup, "usable_cores", lambda: 1)
+    seated, begin = set(), SearchPlayer.begin
+    monkeypatch.setattr(
+        SearchPlayer, "begin", lambda one, rules: seated.add(id(one)) or begin(one, rules)
+    )
+    settings = {"backend": "cpu", "numSearchThreads": threads_a_search, "searchRandSeed": 1}
+    players = ours("a", **settings), ours("b", **settings)
     config = match_config(tmp_path, *players, games=24, parallel=parallel, adjudicate=0.99)
     with closing(MatchRunner(config, Journal(config))) as runner:
         assert len(list(runner.play(config.schedule()))) == 24
+    # A player is reused once its game ends, so their number shows how many games overlapped.
+    assert len(seated) >= parallel
     assert sorted(thread.name for thread in started) == ["katacy futures", "katacy worker"]
     del runner  # A training run plays one match after another, and must not pile up their threads.
     for thread in started:

@@ -108,13 +108,18 @@ def test_the_same_network_again_is_no_change_of_network():
     assert seen[0] is seen[1] is not seen[2]
 
 
-def test_the_number_of_threads_does_not_depend_on_the_number_of_games():
+def test_the_number_of_threads_does_not_depend_on_the_number_of_games(monkeypatch):
+    begun, play = [], SelfPlayer.play
+    monkeypatch.setattr(SelfPlayer, "play", lambda *given: begun.append(1) or play(*given))
+
     def threads_for(games_at_once):
+        begun.clear()
         before = set(threading.enumerate())
         settings = Settings(GAMES | {"numGameThreads": games_at_once, "maxMovesPerGame": 3})
         with closing(LocalSource(settings, 1)) as source:
             source.use("net", network_bytes())
-            assert source.take(60)
+            finished = source.take(60)
+            assert finished and len(begun) >= games_at_once
             return sorted(thread.name for thread in set(threading.enumerate()) - before)
 
     expected = ["katacy futures", "katacy self-play", "katacy worker"]
