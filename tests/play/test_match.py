@@ -219,7 +219,7 @@ def test_a_decided_game_is_adjudicated_to_the_leader(tmp_path, komi, result):
         "-model",
         STARTER,
         "-override-config",
-        "maxVisits=2,allowResignation=false",
+        "maxVisits=2,allowResignation=false,numSearchThreads=1,searchRandSeed=1",
     ]
     flags = f"-games 2 -boardsize 9 -komi {komi} -opening-moves 0 -adjudicate 0.95"
     match(tmp_path, flags, *both, "-player", "one", "-player", "other")
