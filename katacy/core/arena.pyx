@@ -7,12 +7,38 @@ from libc.string cimport memset
 
 cdef extern from * nogil:
     """
+    #include <atomic>
     #include <new>
+    #ifdef __linux__
+    #include <sys/mman.h>
+    #endif
+
     constexpr int PAGE_BYTES = 1 << 17;
+
+    // Empty pages that any thread may take. They spare short searches the cost of page faults.
+    static std::atomic<void*> spare_pages[32];
+
     static void* new_page() {
+        for (auto& slot : spare_pages)
+            if (slot.load(std::memory_order_relaxed))
+                if (void* page = slot.exchange(nullptr, std::memory_order_acquire)) return page;
         return operator new(PAGE_BYTES, std::align_val_t(PAGE_BYTES), std::nothrow);
     }
-    static void delete_page(void* page) { operator delete(page, std::align_val_t(PAGE_BYTES)); }
+
+    static void delete_page(void* page) {
+        for (auto& slot : spare_pages) {
+            void* none = nullptr;
+            if (!slot.load(std::memory_order_relaxed) &&
+                slot.compare_exchange_strong(none, page, std::memory_order_release))
+                return;
+        }
+    #ifdef __linux__
+        // glibc keeps freed memory for the thread that allocated it. The process would so grow
+        // towards the sum of each worker's largest share of the trees, far beyond their budget.
+        madvise(page, PAGE_BYTES, MADV_DONTNEED);
+    #endif
+        operator delete(page, std::align_val_t(PAGE_BYTES));
+    }
     """
     const int PAGE_BYTES
     void* new_page()

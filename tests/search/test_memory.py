@@ -1,5 +1,8 @@
 import gc
+import mmap
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from searching import empty_game, seeded, synthetic_evaluator, synthetic_search, visits_by_move
@@ -73,3 +76,18 @@ def test_a_tree_that_was_cleared_while_pruning_can_be_pruned_again():
     for side in (13, 9):
         limits = Limits(8000, seconds=120)  # The time only keeps a failure from hanging.
         assert search.run(empty_game(side), settings, limits=limits).root.visits == 8000
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_a_freed_tree_leaves_the_process_though_a_later_tree_lives_on():
+    def resident_bytes():
+        return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
+
+    first = synthetic_search()
+    arena, later = first.evaluator.arena, Search(first.pool)
+    first.run(empty_game(19), seeded(maxVisits=30000), ownership=True)
+    later.run(empty_game(19), seeded(maxVisits=1000), ownership=True)
+    resident, reserved = resident_bytes(), arena.reserved_bytes
+    while first.node_count:
+        first.clear()
+    assert resident - resident_bytes() > (reserved - arena.reserved_bytes) / 2 > 8 * 2**20
