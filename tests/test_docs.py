@@ -52,6 +52,7 @@ SHRINKING = {
     "gatekeeper": ["-quit-if-no-nets-to-test", *small(Mode.GATEKEEPER)],
     "tools/compare_speed.py": ["--rounds", 1, "--positions", 1, "--visits", 4, "--sizes", 7],
     "tools/search_scaling.py": ["--playouts", 100, "--repeats", 1, "--nodes", 0],
+    "tools/mock_device.py": ["--visits", 50, "--positions", 1],
     "tools/analysis_rate.py": ["--visits", 2, "--seconds", 0.01, "--rounds", 1],
     "tools/selfplay_rate.py": ["--visits", 4, 2, "--warm-up", 1, "--seconds", 1, "--rounds", 1],
     "tools/soak.py": ["--minutes", 0, "--seed", 2],
@@ -77,7 +78,10 @@ if program == "torchrun":
     arguments = [*sys.argv[1:], *shrinking["train"]]
     os.execv(sys.executable, [sys.executable, {torchrun!r}, *arguments])
 sys.argv += shrinking.get(first, []) if program != "katago" else []
+if first == "match":  # Before the first -player, it applies to all.
+    sys.argv[2:2] = ["-override-config", "maxVisits=2"]
 if program == "python":
+    del os.environ["PYTHONSAFEPATH"]  # The tools import each other.
     os.execv(sys.executable, [sys.executable, *sys.argv[1:]])
 if __name__ == "__main__":
     main()

@@ -239,7 +239,8 @@ TABLE = [
     *rows(
         run.judged_games,
         "policySurpriseDataWeight=0 valueSurpriseDataWeight=0.5 estimateLeadProb=1",
-        "bSizes=7 komiMean=8 maxVisits=8",
+        # With only a few rows, different weights can round to the same numbers of copies.
+        "bSizes=7 komiMean=8 maxVisits=8 cheapSearchProb=0 maxMovesPerGame=30",
     ),
     *rows(run.games, "cheapSearchVisits=2 cheapSearchTargetWeight=1", "cheapSearchProb=0.5"),
     *rows(

@@ -34,4 +34,4 @@ def test_captures_and_connections_agree_with_a_look_at_each_chain(seed):
             unsafe |= beside(chain) & ~safe[chain].any()
             touching += beside(chain)
         assert (last_liberties(stones, game.player) == captures).all()
-        assert (_connections(game) == unsafe & (touching > 1) & (safe != game.player)).all()
+        assert (_connections(game, stones) == unsafe & (touching > 1) & (safe != game.player)).all()
