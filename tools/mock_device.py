@@ -38,6 +38,13 @@ def batch_seconds(positions: int) -> float:
     return max(5.2, 4.3 + 0.24 * positions) / 1000
 
 
+def wait_until(end_s: float) -> None:
+    """A sleep overshoots by about 0.3 ms, which would make the mock slower than it should be."""
+    time.sleep(max(end_s - time.perf_counter() - 0.0005, 0))
+    while time.perf_counter() < end_s:
+        pass
+
+
 class MockGpu:
     """Serves as each of its own streams: see `katacy.kernels.device.Lane`."""
 
@@ -49,7 +56,7 @@ class MockGpu:
         with self._running:
             end_s = time.perf_counter() + batch_seconds(board.positions)
             outputs = self._answers.evaluate(*inputs)
-            time.sleep(max(end_s - time.perf_counter(), 0))
+            wait_until(end_s)
         return [output.reshape(-1, output.shape[-1]) for output in outputs]
 
     def repeat(self, board: Board, times: int) -> None:

@@ -54,6 +54,8 @@ def _stop_servers() -> None:
 def run_in_batches(lane: Lane, capacity: Capacity, inputs: Sequence[Floats]) -> list[Floats]:
     count, height, width = inputs[0].shape[:3]
     most, parts = capacity.positions(width, height), []
+    if count <= most:
+        return lane.run(Board(count, width, height), inputs)
     for first in range(0, count, most):
         part = [array[first : first + most] for array in inputs]
         parts.append(lane.run(Board(len(part[0]), width, height), part))
