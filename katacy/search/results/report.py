@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
+from operator import mul
 
 import numpy as np
 from numpy.typing import NDArray
@@ -182,7 +183,10 @@ def _reweighted_root_values(node: NodeInfo, weights: list[float]) -> Values:
         (v.utility, v.winrate, v.no_result, v.lead, v.score, v.score**2 + v.score_stdev**2)
         for v in parts
     ]
-    means = np.average(rows, axis=0, weights=[node.own.weight, *weights]).tolist()
+    # Plain sums, since NumPy's overhead on so few values was a sixth of a short search's report.
+    weights = [node.own.weight, *weights]
+    total_weight = sum(weights)
+    means = (sum(map(mul, column, weights)) / total_weight for column in zip(*rows, strict=True))
     utility, winrate, no_result, lead, score, squared = means
     stdev = math.sqrt(max(squared - score**2, 0))
     total = node.values
