@@ -2,7 +2,7 @@
 #
 # A leaf that is chosen while others are in flight is chosen without their values, which costs
 # strength. But a GPU takes almost as long for one position as for dozens. docs/search.md explains
-# the trade, and docs/performance.md gives the matches behind the constants.
+# the trade, and docs/performance.md gives the speed and strength that result.
 
 from libc.math cimport sqrt
 
