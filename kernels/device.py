@@ -9,28 +9,46 @@ from numpy.typing import NDArray
 from katacy.kernels.plan import Board, Capacity, Launch, LaunchPlan, Tiles
 
 
-class Lane(Protocol):
+class BatchRunner(Protocol):
+    """What a backend's thread hands its batches to."""
+
+    def run(self, board: Board, inputs: Sequence[NDArray[Any]]) -> list[NDArray[np.float32]]:
+        """Return the network's outputs, as [rows, channels]."""
+
+
+class Lane(BatchRunner, Protocol):
     """One stream of work on a device: a command queue with buffers of its own.
 
     With two, one batch's transfers overlap another's kernels. One thread at a time may use each.
     """
 
-    def run(self, board: Board, inputs: Sequence[NDArray[Any]]) -> list[NDArray[np.float32]]:
-        """Return the plan's outputs, as [rows, channels]."""
-
     def repeat(self, board: Board, times: int) -> None:
         """Run the launches of the last `run` again, with no transfers, and wait for them."""
 
 
-class Device(Protocol):
+class ListedDevice(Protocol):
+    """What `katacy devices` shows of a device, and what one is chosen by."""
+
+    @property
+    def index(self) -> int: ...
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def driver(self) -> str: ...
+
+    @property
+    def is_gpu(self) -> bool: ...
+
+    @property
+    def rank(self) -> int:
+        """Higher for a device that is likely to be faster."""
+
+
+class Device(ListedDevice, Protocol):
     """One GPU, or a CPU standing in for one. Methods raise whatever the library or driver does."""
 
-    index: int
-    name: str
-    driver: str
-    is_gpu: bool
-    rank: int
-    """Higher for a device that is likely to be faster."""
     lanes: int
     """How many batches to keep on it at once."""
     winograd: bool

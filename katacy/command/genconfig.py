@@ -16,6 +16,7 @@ from katacy.core.settings.schema import Mode
 from katacy.engine.configuration import chosen_network, read_settings
 from katacy.engine.diagnostics.config_file import config_text
 from katacy.engine.diagnostics.devices import DeviceSurvey, survey_devices
+from katacy.engine.diagnostics.fastest import remember_choice
 from katacy.engine.diagnostics.trials import TimedSearches, choose_setup
 from katacy.game.rules import NAMED_RULES, checked_rules, parse_rules
 from katacy.neuralnet.backends.gpu.devices import choose_devices
@@ -47,14 +48,17 @@ def run(arguments: list[str]) -> None:
     print()
     survey = survey_devices()
     print(survey.description)
-    backends, devices = _ask_for_devices(flags, survey)
+    devices = _ask_for_devices(flags, survey)
     print(f"\nMeasuring for about {flags.time:g} seconds")
-    choice = choose_setup(TimedSearches(model, Settings(devices)), backends, flags.time)
+    setups = survey.setups(flags.backend or "auto")
+    choice = choose_setup(TimedSearches(model, Settings(devices)), setups, flags.time)
     if choice.too_busy:
         print(
             f"\nThe machine is too busy to measure: {choice.too_busy}."
             " The config keeps the defaults: run genconfig again when the machine is idle."
         )
+    elif flags.backend in (None, "auto") and len(setups) > 1:
+        remember_choice(model, choice)
     if not existed:  # Someone may have made the file while we measured.
         _check_output(flags)
     write_whole(flags.output, config_text(values, choice, devices, name))
@@ -95,16 +99,18 @@ def _read_rules(text: str) -> str:
     return rules.name().lower() if rules.name() in NAMED_RULES else json.dumps(rules.to_json())
 
 
-def _ask_for_devices(
-    flags: argparse.Namespace, survey: DeviceSurvey
-) -> tuple[list[str], dict[str, str]]:
-    """The backends to measure, and the settings that pick their devices."""
+def _ask_for_devices(flags: argparse.Namespace, survey: DeviceSurvey) -> dict[str, str]:
+    """The settings that pick the devices of each backend that is to be measured."""
     found = survey.devices
     backends = [*survey.gpu_backends, "cpu"] if flags.backend in (None, "auto") else [flags.backend]
     if flags.devices and backends == ["cpu"]:
         raise KatacyError("-devices picks GPUs, but only the CPU is to be measured: leave it out")
     settings = {}
     for name in filter(found.__contains__, backends):
+        if name == "onnx":  # Each of its providers numbers the devices in its own way.
+            if flags.devices:
+                settings["onnxDeviceToUse"] = flags.devices
+            continue
         default = flags.devices or str(choose_devices(found[name], None)[0].index)
         chosen = ask(
             f"Devices for {name}, such as 0 1 or all",
@@ -113,4 +119,4 @@ def _ask_for_devices(
             silent=bool(flags.yes or flags.devices or len(found[name]) == 1),
         )
         settings[f"{name}DeviceToUse"] = " ".join(str(device.index) for device in chosen)
-    return backends, settings
+    return settings

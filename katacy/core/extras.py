@@ -4,7 +4,11 @@ from importlib.util import find_spec
 
 from katacy.core.errors import KatacyError
 
-_PACKAGES = {"train": ("torch", "tensorboardX", "matplotlib"), "cluster": ("ray",)}
+_PACKAGES = {
+    "train": ("torch", "tensorboardX", "matplotlib"),
+    "cluster": ("ray",),
+    "onnx": ("onnx",),
+}
 
 
 def require(extra: str) -> None:

@@ -145,6 +145,11 @@ class LoadedEngine:
         wait_for(evaluations)
         return evaluations.result()
 
+    def prepare(self, size: tuple[int, int]) -> None:
+        """Compile for a board of (width, height) now, if the backend would in its first search."""
+        for backend in self.backends:
+            backend.prepare(*size)
+
     def limit_cores(self, cores: int) -> None:
         """Keep a CPU backend to this many cores, 0 meaning all. No search may be running."""
         for backend in self.backends:
@@ -188,7 +193,7 @@ def _describe_backend(backend: Backend) -> str:
 def _fp16_choice(settings: Settings, backend: Backend) -> str:
     """The value of `useFP16`, unless the backend's own setting overrides it."""
     absent = absent_needs(backend)
-    for name in ("cudaUseFP16", "openclUseFP16"):
+    for name in ("cudaUseFP16", "openclUseFP16", "onnxUseFP16"):
         if SCHEMA[name].need not in absent and settings[name] != "auto":
             return str(settings[name])
     return str(settings["useFP16"])

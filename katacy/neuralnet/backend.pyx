@@ -52,6 +52,9 @@ cdef class Backend:
             raise KatacyError(self.failure())
         return point_outputs, scalar_outputs
 
+    def prepare(self, width, height):
+        """Get ready for this board size, if that takes time. A fault is left for `run` to meet."""
+
     def failure(self):
         """What to tell the user once `run` has failed."""
         return f"the network {self.info.name} failed to run on {self.description}"

@@ -7,7 +7,7 @@ from katacy.game.area_flags import AreaFlags
 
 HEADER_FLAGS = (AreaFlags.ASSUME_SUICIDE, AreaFlags.EXCLUDE_BESIDE_ATARI)
 """The 13th and 14th words of a file's header, from version 15 on."""
-_SETTING_OF_FLAG = {
+SETTING_OF_FLAG = {
     AreaFlags.ASSUME_SUICIDE: "alwaysComputePassAliveUnderSuicideRules",
     AreaFlags.EXCLUDE_BESIDE_ATARI: "excludeTerritoryAdjacentToAtari",
 }
@@ -43,7 +43,7 @@ def area_flags_for(network: NetworkInfo | None, settings: Settings) -> AreaFlags
     """The area flags to use: each follows its setting, or for `auto` the network's header."""
     preferred = network.area_flags if network else AreaFlags.NONE
     flags = AreaFlags.NONE
-    for flag, name in _SETTING_OF_FLAG.items():
+    for flag, name in SETTING_OF_FLAG.items():
         if settings[name] == "true" or (settings[name] == "auto" and flag in preferred):
             flags |= flag
     return flags

@@ -7,15 +7,20 @@ from katacy.neuralnet.backend import Backend
 from katacy.neuralnet.backends.cpu.backend import CpuBackend
 
 _FIRST_VERSION = {Need.UNCERTAINTY: 9, Need.OPTIMISTIC_POLICY: 12}
+_WORDS_OF_NEED = {
+    Need.CUDA: " through cuda ",
+    Need.OPENCL: " through opencl ",
+    Need.ONNX: " through onnx ",
+    Need.OPENVINO: " through onnx (openvino) ",
+}
+"""What the description of a backend that meets each need contains."""
 
 
 def absent_needs(backend: Backend, human: Backend | None = None) -> set[Need]:
     """The needs of settings that these backends do not meet. `human` runs a second network."""
     absent = {need for need, first in _FIRST_VERSION.items() if backend.info.version < first}
-    if isinstance(backend, CpuBackend):
-        absent |= {Need.GPU, Need.CUDA, Need.OPENCL}
-    else:
-        absent |= {Need.CPU, Need.OPENCL if " through cuda " in backend.description else Need.CUDA}
+    absent.add(Need.GPU if isinstance(backend, CpuBackend) else Need.CPU)
+    absent |= {need for need, words in _WORDS_OF_NEED.items() if words not in backend.description}
     if human is None:
         absent.add(Need.HUMAN_NETWORK)
     if not any(one and one.info.uses_metadata for one in (backend, human)):

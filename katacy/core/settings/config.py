@@ -22,7 +22,7 @@ MAX_NOTICES = 20
 _COMMAND_LINE = "-override-config"
 _ASSIGNMENT = re.compile(r"([\w-]+)\s*=\s*(.*)")
 _THREADS_DEVICE = re.compile(
-    r"((?:cuda|opencl)?(?:device|gpu)touse)(?=.)(?:model0)?(?:thread(\d+))?", re.I
+    r"((?:cuda|opencl|onnx)?(?:device|gpu)touse)(?=.)(?:model0)?(?:thread(\d+))?", re.I
 )
 _MAX_DEVICES = 256
 _INCLUDE = re.compile(r"@include[\s=]+([^\s=].*)", re.IGNORECASE)

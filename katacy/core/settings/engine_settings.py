@@ -5,9 +5,25 @@ from katacy.core.settings.schema import Setting
 # fmt: off
 BACKEND_SETTINGS = (
     Setting(
-        "backend", str, "auto", choices=("auto", "cpu", "cuda", "opencl"), startup_only=True,
-        help="What runs the network: the CPU, or a GPU through CUDA or OpenCL. `auto` chooses; see "
-             "backends.md.",
+        "backend", str, "auto", choices=("auto", "cpu", "cuda", "opencl", "onnx"),
+        startup_only=True,
+        help="What runs the network: the CPU, or a GPU through CUDA, OpenCL or ONNX Runtime. "
+             "`auto` chooses; see backends.md.",
+    ),
+    Setting(
+        "onnxProvider", str, "auto",
+        choices=(
+            "auto", "tensorrt", "cuda", "migraphx", "coreml", "openvino", "directml", "webgpu",
+            "cpu",
+        ),
+        startup_only=True,
+        help="The vendor's runtime to which the `onnx` backend hands the network. `auto` takes "
+             "the first of these that works on a GPU or NPU; see onnx.md.",
+    ),
+    Setting(
+        "onnxOpenVINODeviceType", str, None, startup_only=True,
+        help="With `onnxProvider = openvino`, the device by OpenVINO's name for it: `GPU`, "
+             "`GPU.1`, `NPU` or `CPU`. Unset, the first of those kinds that is present.",
     ),
     Setting(
         "useFP16", str, "auto", choices=("auto", "true", "false"), startup_only=True,
@@ -25,6 +41,11 @@ BACKEND_SETTINGS = (
              "`useFP16` there.",
     ),
     Setting(
+        "onnxUseFP16", str, "auto", choices=("auto", "true", "false"), startup_only=True,
+        help="Like `useFP16`, for the `onnx` backend only. Unless it is `auto`, it overrides "
+             "`useFP16` there.",
+    ),
+    Setting(
         "deviceToUse", str, None, aliases=("gpuToUse",), startup_only=True,
         help="The GPUs to use: numbers from `katacy devices`, such as `0 1`, or `all`.",
     ),
@@ -35,6 +56,11 @@ BACKEND_SETTINGS = (
     Setting(
         "openclDeviceToUse", str, None, aliases=("openclGpuToUse",), startup_only=True,
         help="The GPUs for the `opencl` backend. It overrides `deviceToUse` there.",
+    ),
+    Setting(
+        "onnxDeviceToUse", str, None, aliases=("onnxGpuToUse",), startup_only=True,
+        help="The devices for the `onnx` backend, as its provider numbers them. It overrides "
+             "`deviceToUse` there.",
     ),
     Setting(
         "nnMaxBatchSize", int, 32, low=1, high=65536, startup_only=True,

@@ -12,10 +12,11 @@ NEEDLESS = (
 
 REMEDIES = {
     "openclUseFP16?*": "set openclUseFP16",
-    "trt*ToUse* metal*ToUse* rocm*ToUse* openvino*ToUse* onnx*ToUse*": "set deviceToUse",
+    "trt*ToUse* metal*ToUse* rocm*ToUse* openvino*ToUse*": "set deviceToUse",
     "*ToUseModel*": "all networks run on deviceToUse",
-    "trtUseFP16* metalUseFP16* rocmUseFP16* openvinoUseFP16* onnxUseFP16*": "set useFP16",
-    "cudaUse[!F]* cudaDisable* openclUse[!F]* rocm* trt* metal* openvino* onnx*": "see backends.md",
+    "trtUseFP16* metalUseFP16* rocmUseFP16* openvinoUseFP16*": "set useFP16",
+    "cudaUse[!F]* cudaDisable* openclUse[!F]* rocm* trt* metal* openvino*": "see backends.md",
+    "onnx*": "see onnx.md",
     "openclTunerFile": "run `katacy tune`",
     "numEigenThreadsPerModel": "set numSearchThreads",
     "forDeterministicTesting": "set searchRandSeed, and numSearchThreads to 1",

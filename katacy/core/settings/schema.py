@@ -49,6 +49,8 @@ class Need(Enum):
     GPU = "the network runs on the CPU backend"
     CUDA = "the cuda backend is not in use"
     OPENCL = "the opencl backend is not in use"
+    ONNX = "the onnx backend is not in use"
+    OPENVINO = "the onnx backend is not using openvino"
     HUMAN_NETWORK = "no human-style network is loaded beside the main one"
     PROFILED_NETWORK = "no human-style network is loaded"
     OPTIMISTIC_POLICY = "this network has no optimistic policy"

@@ -85,6 +85,8 @@ _MODES = {
 _NEEDS = {
     "cuda*": Need.CUDA,
     "opencl*": Need.OPENCL,
+    "onnxOpenVINO*": Need.OPENVINO,
+    "onnx*": Need.ONNX,
     "deviceToUse nnMaxBatchSize": Need.GPU,
     "cpuPrecision cpuInstructionSet": Need.CPU,
     "humanSLProfile": Need.PROFILED_NETWORK,

@@ -85,18 +85,18 @@ class _TooBusy(Exception):
     """Other work on the machine has made the timings worthless."""
 
 
-def choose_setup(searches: TimedSearches, backends: Sequence[str], seconds: float) -> Choice:
+def choose_setup(searches: TimedSearches, backends: Sequence[Changes], seconds: float) -> Choice:
     """The defaults, unless something else is confirmed to be better. Takes about `seconds`.
 
-    `backends` are in the order in which the engine tries them. It prints each trial as it
-    ends. Raises KatacyError if no backend works.
+    `backends` has the settings that select each, in the order in which the engine tries them.
+    It prints each trial as it ends. Raises KatacyError if no backend works.
     """
     setups: list[Changes] = []
-    for name in backends:
-        if name == "cpu":
-            setups.append({"backend": name})
+    for backend in backends:
+        if backend["backend"] in ("cpu", "onnx"):  # ONNX Runtime may compile for minutes each time.
+            setups.append(backend)
         else:
-            setups += [{"backend": name, "nnMaxBatchSize": size} for size in _BATCH_SIZES]
+            setups += [{**backend, "nnMaxBatchSize": size} for size in _BATCH_SIZES]
     *fewer, most = thread_counts(usable_cores())
     trial_s = seconds * (1 - 2 * _CONFIRMATION_SHARE) / (len(setups) + len(fewer))
     confirmation_s = seconds * _CONFIRMATION_SHARE
@@ -124,6 +124,19 @@ def choose_setup(searches: TimedSearches, backends: Sequence[str], seconds: floa
     return Choice(best)
 
 
+def choose_backend(searches: TimedSearches, backends: Sequence[Changes], seconds: float) -> Choice:
+    """Like `choose_setup`, but it leaves the batch size and the threads as they are."""
+    too_busy = contention.why_too_busy()
+    trials = _try_setups(searches, backends, usable_cores(), seconds / 2 / len(backends))
+    if too_busy:
+        return Choice(trials[0], too_busy)
+    best = max(trials, key=lambda trial: trial.speed.visits_per_s)
+    try:
+        return Choice(_confirmed(searches, trials[0], best, seconds / 2, lambda one: one.is_gain))
+    except _TooBusy as busy:
+        return Choice(trials[0], str(busy))
+
+
 def _try_setups(
     searches: TimedSearches, setups: Sequence[Changes], threads: int, seconds: float
 ) -> list[Trial]:
@@ -131,14 +144,18 @@ def _try_setups(
     trials, failed = [], set()
     for setup in setups:
         try:
-            if setup["backend"] not in failed:
+            if _backend_of(setup) not in failed:
                 trials += _run_trials(searches, setup, [threads], seconds)
         except KatacyError as fault:
-            if not trials and setup["backend"] == setups[-1]["backend"]:
+            if not trials and _backend_of(setup) == _backend_of(setups[-1]):
                 raise
             print(f"  {fault}")
-            failed.add(setup["backend"])
+            failed.add(_backend_of(setup))
     return trials
+
+
+def _backend_of(setup: Changes) -> tuple[object, object]:
+    return setup["backend"], setup.get("onnxProvider")
 
 
 def _default_among(trials: Sequence[Trial]) -> Trial:

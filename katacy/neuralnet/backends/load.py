@@ -2,18 +2,22 @@
 
 import logging
 import os
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 from katacy.core.errors import KatacyError
 from katacy.neuralnet.backend import Backend
 from katacy.neuralnet.backends.cpu.loading import CpuSetup
-from katacy.neuralnet.backends.gpu.devices import GPU_BACKENDS, Absent, explain
+from katacy.neuralnet.backends.fastest import recall
+from katacy.neuralnet.backends.gpu.devices import Absent, auto_order, explain
 from katacy.neuralnet.backends.gpu.loading import open_gpu_backend
+from katacy.neuralnet.backends.onnx.loading import open_onnx_backend
 from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.format.reader import read_network
+from katacy.neuralnet.info import NetworkInfo
 from katacy.neuralnet.program.lowering import lower
+from katacy.neuralnet.program.operations import Program
 
 Result = TypeVar("Result")
 _log = logging.getLogger(__name__)
@@ -34,8 +38,7 @@ def load_backend(
     network = read_network(path, content)
     try:
         program = lower(network)
-        opener = partial(open_gpu_backend, network.info, program, options)
-        gpu = first_gpu_result(opener, options, announce)
+        gpu = _open_on_gpu(network.info, program, options, announce)
         return gpu or CpuSetup.of(program, options).backend(network.info)
     except MemoryError:
         raise KatacyError(
@@ -44,15 +47,43 @@ def load_backend(
         ) from None
 
 
+def _open_on_gpu(
+    info: NetworkInfo, program: Program, options: BackendOptions, announce: Callable[[str], object]
+) -> Backend | None:
+    """For `auto`, a provider that the user has named goes first, or else the one timed fastest."""
+    if options.backend == "cpu":
+        return None
+    first = options.backend
+    if options.backend == "auto" and options.onnx_provider not in ("auto", "cpu"):
+        first = "onnx"
+    elif options.backend == "auto" and (winner := recall(program)):
+        announce(f"Using {winner}, which was timed as the fastest backend here")
+        if winner.backend == "cpu":
+            return None
+        first = winner.backend
+        options = replace(options, first_onnx_provider=winner.onnx_provider)
+
+    def attempt(backend: str) -> Backend:
+        if backend == "onnx":
+            return open_onnx_backend(info, program, options)
+        return open_gpu_backend(info, program, options, backend)
+
+    order = sorted(auto_order(), key=lambda backend: backend != first)
+    return first_gpu_result(attempt, order, options, announce)
+
+
 def first_gpu_result(
-    attempt: Callable[[str], Result], options: BackendOptions, announce: Callable[[str], object]
+    attempt: Callable[[str], Result],
+    backends: Sequence[str],
+    options: BackendOptions,
+    announce: Callable[[str], object],
 ) -> Result | None:
-    """Call `attempt` with each GPU backend that `options` allow, and return the first result.
+    """Call `attempt` with each of these backends that `options` allow, and return the first result.
 
     If all fail, return None. Failure raises KatacyError only if the user asked for that backend.
     """
     lacks = []
-    for name in GPU_BACKENDS:
+    for name in backends:
         if options.backend not in ("auto", name):
             continue
         try:

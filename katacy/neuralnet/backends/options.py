@@ -22,15 +22,26 @@ class BackendOptions:
     """The most cores to use, 0 meaning all."""
     cuda_half: bool | None = None
     opencl_half: bool | None = None
+    onnx_half: bool | None = None
     """These win over `half` on their backend."""
+    onnx_devices: str | None = None
+    onnx_provider: str = "auto"
+    openvino_device_type: str | None = None
+    board_size: tuple[int, int] = (19, 19)
+    """The width and height to compile for at the start, if the backend compiles for each."""
+    first_onnx_provider: str = "auto"
+    """The provider that `onnxProvider = auto` tries before the others."""
 
     @classmethod
     def of(cls, settings: Settings, threads: int = 0) -> "BackendOptions":
-        half, cuda_half, opencl_half = (
+        half, cuda_half, opencl_half, onnx_half = (
             {"true": True, "false": False}.get(settings[name])
-            for name in ("useFP16", "cudaUseFP16", "openclUseFP16")
+            for name in ("useFP16", "cudaUseFP16", "openclUseFP16", "onnxUseFP16")
         )
         precision = settings["cpuPrecision"]
+        width, height = (
+            settings[f"defaultBoard{axis}Size"] or settings["defaultBoardSize"] for axis in "XY"
+        )
         return cls(
             settings["backend"],
             half,
@@ -42,6 +53,11 @@ class BackendOptions:
             threads,
             cuda_half,
             opencl_half,
+            onnx_half,
+            settings["onnxDeviceToUse"] or settings["deviceToUse"],
+            settings["onnxProvider"],
+            settings["onnxOpenVINODeviceType"],
+            (width, height),
         )
 
     @property
@@ -49,8 +65,13 @@ class BackendOptions:
         return Capacity(min(self.batch, MOST_POSITIONS))
 
     def half_on(self, backend: str) -> bool | None:
-        own = self.cuda_half if backend == "cuda" else self.opencl_half
+        own = {"cuda": self.cuda_half, "opencl": self.opencl_half, "onnx": self.onnx_half}[backend]
         return self.half if own is None else own
 
     def devices(self, backend: str) -> str | None:
-        return self.cuda_devices if backend == "cuda" else self.opencl_devices
+        chosen = {
+            "cuda": self.cuda_devices,
+            "opencl": self.opencl_devices,
+            "onnx": self.onnx_devices,
+        }
+        return chosen[backend]

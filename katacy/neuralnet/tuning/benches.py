@@ -19,6 +19,7 @@ from katacy.core.errors import KatacyError
 from katacy.kernels.device import Device
 from katacy.kernels.plan import Board, Capacity, LaunchPlan, Tiles
 from katacy.neuralnet.backends.cpu.loading import BLOCKING_CHOICES, CpuSetup
+from katacy.neuralnet.backends.gpu.devices import auto_order
 from katacy.neuralnet.backends.gpu.loading import check_lane, open_lanes, select_devices
 from katacy.neuralnet.backends.gpu.planning import make_plan
 from katacy.neuralnet.backends.load import first_gpu_result
@@ -201,7 +202,8 @@ def open_benches(model: Path, options: BackendOptions, side: int) -> list[Bench]
         for device in {device.name: device for device in devices}.values():
             yield GpuBench(backend, device, half, network, board)
 
-    benches = first_gpu_result(lambda backend: list(on_gpus(backend)), options, print)
+    with_kernels = [backend for backend in auto_order() if backend != "onnx"]
+    benches = first_gpu_result(lambda backend: list(on_gpus(backend)), with_kernels, options, print)
     return benches or [CpuBench(CpuSetup.of(network.program, options), network.info, side)]
 
 

@@ -106,6 +106,12 @@ class Session:
         self.stop_search()
         if self._bot:
             self._bot.new_game()
+        # If the backend compiles for each size of board, it should do so before a clock runs.
+        self.loading.add_done_callback(self._prepare_backend)
+
+    def _prepare_backend(self, _: object) -> None:
+        if self.is_loaded:
+            self.engine.prepare((self.game.width, self.game.height))
 
     def stop_search(self) -> None:
         if self._bot:

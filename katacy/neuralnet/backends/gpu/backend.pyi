@@ -21,6 +21,7 @@ class DeviceBackend(Backend):
         lanes: int,
         gpus: int,
         batch_size: Callable[[int, int], int],
+        compile: Callable[[int, int], object] | None = ...,
     ) -> None: ...
     @property
     def queue(self) -> BatchQueue: ...

@@ -12,6 +12,8 @@ from katacy.neuralnet.backend cimport (
     GLOBALS, METADATA, PLANES, POINT_OUTPUTS, SCALAR_OUTPUTS, Backend, Batch,
 )
 
+from contextlib import suppress
+
 import numpy as np
 
 
@@ -104,12 +106,17 @@ cdef class DeviceBackend(Backend):
     """Someone must serve its `queue`. Dropping the backend closes that."""
 
     cdef readonly BatchQueue queue
+    cdef object compile
     cdef int batch_sizes[MAX_SIDE + 1][MAX_SIDE + 1]
 
-    def __init__(self, info, description, int lanes, int gpus, batch_size):
-        """`batch_size(width, height)` gives the most positions that a lane takes at once."""
+    def __init__(self, info, description, int lanes, int gpus, batch_size, compile=None):
+        """`batch_size(width, height)` gives the most positions that a lane takes at once.
+
+        `compile(width, height)` is for devices that need code of their own for each board size.
+        """
         super().__init__(info, description, lanes, gpus)
         self.queue = BatchQueue()
+        self.compile = compile
         for width in range(1, MAX_SIDE + 1):
             for height in range(1, MAX_SIDE + 1):
                 self.batch_sizes[width][height] = batch_size(width, height)
@@ -117,6 +124,11 @@ cdef class DeviceBackend(Backend):
     def __dealloc__(self):
         if self.queue is not None:
             self.queue.close()
+
+    def prepare(self, width, height):
+        if self.compile is not None:
+            with suppress(Exception):
+                self.compile(width, height)
 
     def failure(self):
         remedy = "restart the engine, with backend=cpu if it happens again"

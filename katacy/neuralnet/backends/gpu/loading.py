@@ -10,7 +10,7 @@ from pathlib import Path
 from katacy import __version__
 from katacy.core.errors import KatacyError
 from katacy.core.folders import cache_folder
-from katacy.kernels.device import Device, Lane
+from katacy.kernels.device import BatchRunner, Device, Lane, ListedDevice
 from katacy.kernels.plan import Capacity, LaunchPlan, Tiles
 from katacy.neuralnet.backends.cpu.loading import CpuSetup
 from katacy.neuralnet.backends.gpu.backend import DeviceBackend
@@ -63,7 +63,7 @@ def open_gpu_backend(
     names = " and ".join(device.name for device in devices)
     description = f"{names} through {backend} in {'fp16' if half else 'fp32'}"
     return start_backend(
-        info, description, lanes, capacity, max(map(_patience_s, devices)), len(devices)
+        info, description, lanes, capacity, max(map(patience_s, devices)), len(devices)
     )
 
 
@@ -92,13 +92,19 @@ def open_lanes(
 
 
 def check_lane(
-    lane: Lane, device: Device, info: NetworkInfo, program: Program, capacity: Capacity, half: bool
+    lane: BatchRunner,
+    device: ListedDevice,
+    info: NetworkInfo,
+    program: Program,
+    capacity: Capacity,
+    half: bool,
+    probes: Sequence[tuple[int, int, int]] = _PROBES,
 ) -> None:
     """Compare a few positions with fp32 on the CPU. Raises KatacyError."""
     setup = CpuSetup.of(program, BackendOptions(cpu_precision="fp32"))
     exact: Callable[[Sequence[Floats]], list[Floats]] = setup.runner(setup.default_blocking).run
-    tested = start_backend(info, device.name, [lane], capacity, _patience_s(device))
-    for size in _PROBES:
+    tested = start_backend(info, device.name, [lane], capacity, patience_s(device))
+    for size in probes:
         inputs = probe_inputs(info, *size)
         try:
             error = difference(exact(inputs), tested.evaluate(*inputs))
@@ -126,7 +132,7 @@ def _fitting_capacity(wanted: Capacity, plan: LaunchPlan, devices: Sequence[Devi
     return Capacity(batch)
 
 
-def _patience_s(device: Device) -> float:
+def patience_s(device: ListedDevice) -> float:
     return GPU_PATIENCE_S if device.is_gpu else OTHER_PATIENCE_S
 
 

@@ -4,16 +4,19 @@ import atexit
 import threading
 import time
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from katacy.kernels.device import Lane
+from katacy.kernels.device import BatchRunner
 from katacy.kernels.plan import Board, Capacity
 from katacy.neuralnet.backends.gpu.backend import BatchQueue, DeviceBackend
 from katacy.neuralnet.backends.gpu.devices import explain
 from katacy.neuralnet.format.layers import Floats
 from katacy.neuralnet.info import NetworkInfo
+
+Compile = Callable[[int, int], object]
+"""Makes the devices ready for a board's width and height. It returns at once if they are."""
 
 _LOOKS = 4
 """A batch is given up when it is seen this often. Looks are counted, not seconds, because a
@@ -25,14 +28,18 @@ _SERVING: weakref.WeakKeyDictionary[threading.Thread, BatchQueue] = weakref.Weak
 def start_backend(
     info: NetworkInfo,
     description: str,
-    lanes: Sequence[Lane],
+    lanes: Sequence[BatchRunner],
     capacity: Capacity,
     patience_s: float,
     gpus: int = 1,
+    compile: Compile | None = None,
 ) -> DeviceBackend:
-    """A fault on any lane, or a batch that takes `patience_s`, fails the backend for good."""
-    backend = DeviceBackend(info, description, len(lanes), gpus, capacity.positions)
-    servers = [_Server(lane, capacity) for lane in lanes]
+    """A fault on any lane, or a batch that takes `patience_s`, fails the backend for good.
+
+    `compile` is called before each batch. Its time does not count towards `patience_s`.
+    """
+    backend = DeviceBackend(info, description, len(lanes), gpus, capacity.positions, compile)
+    servers = [_Server(lane, capacity, compile) for lane in lanes]
     for server in servers:
         thread = threading.Thread(target=server.serve, args=(backend.queue,), daemon=True)
         thread.start()
@@ -51,7 +58,7 @@ def _stop_servers() -> None:
         thread.join(max(end_s - time.monotonic(), 0))
 
 
-def run_in_batches(lane: Lane, capacity: Capacity, inputs: Sequence[Floats]) -> list[Floats]:
+def run_in_batches(lane: BatchRunner, capacity: Capacity, inputs: Sequence[Floats]) -> list[Floats]:
     count, height, width = inputs[0].shape[:3]
     most, parts = capacity.positions(width, height), []
     if count <= most:
@@ -63,8 +70,8 @@ def run_in_batches(lane: Lane, capacity: Capacity, inputs: Sequence[Floats]) -> 
 
 
 class _Server:
-    def __init__(self, lane: Lane, capacity: Capacity) -> None:
-        self._lane, self._capacity = lane, capacity
+    def __init__(self, lane: BatchRunner, capacity: Capacity, compile: Compile | None) -> None:
+        self._lane, self._capacity, self._compile = lane, capacity, compile
         self.looks: int | None = None
         """How often the watcher has seen the running batch, if there is one."""
         self.lock = threading.Lock()  # Guards `looks`.
@@ -76,9 +83,13 @@ class _Server:
         except BaseException as fault:
             queue.close(explain(fault))
         finally:
-            del self._lane  # Frees the device's memory now, though the watcher still sleeps.
+            # This frees the device's memory now, though the watcher still sleeps.
+            del self._lane, self._compile
 
     def _evaluate(self, inputs: Sequence[Floats]) -> list[Floats]:
+        if self._compile:
+            height, width = inputs[0].shape[1:3]
+            self._compile(width, height)
         with self.lock:
             self.looks = 0
         outputs = run_in_batches(self._lane, self._capacity, inputs)

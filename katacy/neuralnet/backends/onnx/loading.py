@@ -52,7 +52,8 @@ def _candidates(options: BackendOptions) -> list[list[OnnxDevice]]:
         raise Absent("onnxProvider=cpu is no GPU (set backend=onnx to use it)")
     if not found:
         raise Absent(f"onnxProvider={wanted} finds no device (it needs {PACKAGES[wanted]})")
-    providers = dict.fromkeys(device.provider for device in found)
+    in_order = dict.fromkeys(device.provider for device in found)
+    providers = sorted(in_order, key=lambda name: name != options.first_onnx_provider)
     return [[device for device in found if device.provider == name] for name in providers]
 
 
