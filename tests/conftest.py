@@ -16,6 +16,7 @@ from katacy.neuralnet.backends.gpu.devices import has_cuda_device
 # Children must get the package that these tests import, not unbuilt source beside them.
 _PATHS = [str(Path(katacy.__file__).parents[1]), os.environ.get("PYTHONPATH")]
 os.environ |= {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(filter(None, _PATHS))}
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 # A background job ignores Ctrl-C, and its children would too.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 if not has_cuda_device():

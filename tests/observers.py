@@ -12,6 +12,7 @@ from unittest import mock
 
 from diagrams import game_from, play
 from fake_device import FakeGpu
+from outside import needs
 from random_network import random_network
 from running import Analyst, katacy, query
 from searching import SEEDED, empty_game, real_backend
@@ -64,6 +65,16 @@ def backend(changes):
         with mock.patch.object(loading, "find_devices", return_value=devices):
             loaded = load_backend(model, BackendOptions.of(settings))
     return loaded.description, Evaluator(loaded, SEEDED).batch_size(19, 19)
+
+
+def onnx_backend(changes):
+    """The same on a machine where Core ML and OpenVINO each find two devices."""
+    needs("onnx", "onnxruntime")
+    from fake_providers import FakeProviders
+
+    with scratch() as folder, FakeProviders("coreml", "openvino"):
+        options = BackendOptions.of(Settings(changes | {"nnMaxBatchSize": 1}))
+        return load_backend(folder / "net.bin.gz", options).description
 
 
 def backend_or_refusal(changes):

@@ -5,6 +5,7 @@ They lie in this layer because they go through the Python API and a review, as a
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from katacy.engine.catalog import STARTER
 from katacy.engine.loading import load_engine
 from katacy.kernels.cpu.binding import has_int8, instruction_sets
 from katacy.neuralnet.backends.cpu.loading import CpuSetup
-from katacy.neuralnet.backends.gpu.devices import usable_backends
+from katacy.neuralnet.backends.gpu.devices import list_devices, usable_backends
 from katacy.neuralnet.backends.load import load_backend
 from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.backends.probes import (
@@ -48,8 +49,11 @@ def installation_checks() -> Iterator[tuple[str, Callable[[], None]]]:
             yield f"cpu, {name}, int8", partial(_check_int8, name)
     yield "a search on cpu", partial(_check_search, "cpu")
     for backend in usable_backends():
-        yield backend, partial(_check_network, BackendOptions(backend), REDUCED_TOLERANCE)
-        yield f"a search on {backend}", partial(_check_search, backend)
+        has_gpu = any(device.is_gpu for device in list_devices(backend))
+        provider = "cpu" if backend == "onnx" and not has_gpu else "auto"
+        options = BackendOptions(backend, onnx_provider=provider, board_size=(13, 9))
+        yield backend, partial(_check_network, options, REDUCED_TOLERANCE)
+        yield f"a search on {backend}", partial(_check_search, backend, provider)
     yield "a review", _check_review
 
 
@@ -89,12 +93,13 @@ def _check_int8(instruction_set: str) -> None:
     _expect(error <= INT8_TOLERANCE, f"its output is off by {error:.1%}")
 
 
-def _check_search(backend: str) -> None:
+def _check_search(backend: str, onnx_provider: str = "auto") -> None:
     """Whoever plays G2 captures two rows of the other's stones."""
     black = [f"{x}{y}" for y in "125" for x in "ABCDEFG" if x + y != "G2"]
     white = [f"{x}{y}" for y in "34" for x in "ABCDEFG"]
     race = Position(7, black=black, white=white)
-    move = Engine(STARTER, backend=backend).search(race, visits=50).best_move
+    chosen: dict[str, Any] = {"onnxProvider": onnx_provider} if backend == "onnx" else {}
+    move = Engine(STARTER, backend=backend, **chosen).search(race, visits=50).best_move
     _expect(move == "G2", f"it chose {move}, not G2")
 
 

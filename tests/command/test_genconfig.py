@@ -2,6 +2,7 @@ import json
 
 import pytest
 from gpu_cases import any_device
+from outside import needs
 from running import fatal_line, katacy, query
 
 from katacy.core.settings.config import load_settings
@@ -16,10 +17,12 @@ def genconfig(model, tmp_path, monkeypatch):
     return lambda *more, **options: katacy("genconfig", *flags, *more, **options)
 
 
-@pytest.mark.parametrize("backend", ["auto", "opencl"])
+@pytest.mark.parametrize("backend", ["auto", "opencl", "onnx"])
 def test_its_config_starts_both_engines_with_no_notice(genconfig, model, tmp_path, backend):
     if backend == "opencl":
         any_device(backend)
+    if backend == "onnx":
+        needs("onnx", "onnxruntime")
     made = genconfig("-yes", "-visits", "7", "-ponder", "-backend", backend)
     assert made.returncode == 0, made.stderr
     assert "\nrules = chinese\n" in (tmp_path / "my.cfg").read_text()
@@ -30,7 +33,7 @@ def test_its_config_starts_both_engines_with_no_notice(genconfig, model, tmp_pat
     assert json.loads(analysed.stdout)["rootInfo"]["visits"] == 7
     for line in (played.stderr + analysed.stderr).splitlines():
         assert line.startswith(ORDINARY_LINES), line
-    assert backend == "auto" or "through opencl" in played.stderr
+    assert backend == "auto" or f"through {backend}" in played.stderr
 
 
 def test_a_bad_answer_is_asked_again(genconfig, tmp_path):
@@ -71,5 +74,5 @@ def test_devices_gives_a_verdict_on_each_backend(monkeypatch):
     monkeypatch.delenv("TRITON_INTERPRET", raising=False)
     lines = katacy("devices").stdout.splitlines()
     verdicts = [line for line in lines if "usable" in line]
-    assert [line.split(":")[0] for line in verdicts] == ["cuda", "opencl", "cpu"]
+    assert [line.split(":")[0] for line in verdicts] == ["cuda", "onnx", "opencl", "cpu"]
     assert all(line.endswith((": usable", ")")) for line in verdicts)

@@ -332,7 +332,7 @@ def test_a_loop_runs_under_torchrun(tmp_path):
         (["selfplay", "-model", ".", "-output", "out"], "no network in"),
         (["train", "-data", ".", "-output", "out"], "no training rows"),
         (["export", "-model", "gone.pt", "-output", "x.bin.gz"], "no such file"),
-        (["export", "-model", "gone.pt", "-output", "x.onnx"], "end -output with"),
+        (["export", "-model", "gone.pt", "-output", "x.pb"], "end -output with"),
         (["loop", "out", "-override-config", "bSizes=1"], "bSizes"),
         (["makerows", ".", "-output", "out"], "no moves"),
     ],

@@ -69,6 +69,12 @@ TABLE = [
     *rows(see.backend, "backend=cpu useFP16=false deviceToUse=1 nnMaxBatchSize=3"),
     *rows(see.backend, "cudaUseFP16=false cudaDeviceToUse=1"),
     *rows(see.backend, "openclUseFP16=false openclDeviceToUse=1", "backend=opencl"),
+    *rows(
+        see.onnx_backend,
+        "onnxProvider=openvino onnxUseFP16=false onnxDeviceToUse=1",
+        "backend=onnx",
+    ),
+    *rows(see.onnx_backend, "onnxOpenVINODeviceType=npu", "backend=onnx onnxProvider=openvino"),
     *rows(see.backend, "cpuPrecision=fp32", "backend=cpu cpuPrecision=int16"),
     *rows(see.backend_or_refusal, "cpuInstructionSet=sse2", "backend=cpu cpuInstructionSet=neon"),
     *rows(

@@ -160,7 +160,9 @@ def test_genconfig_leaves_the_defaults_only_for_what_holds_up(
     monkeypatch, first, later, wanted, is_too_busy
 ):
     monkeypatch.setattr(trials, "usable_cores", lambda: 2)
-    choice = trials.choose_setup(FakeSearches(first, later), ["cuda", "cpu"], 20)
+    choice = trials.choose_setup(
+        FakeSearches(first, later), [{"backend": "cuda"}, {"backend": "cpu"}], 20
+    )
     assert (key_of(choice.trial.changes), bool(choice.too_busy)) == (wanted, is_too_busy)
 
 

@@ -1,4 +1,4 @@
-"""Remembers which backend `genconfig` or `tune` found fastest, for `backend = auto` to try first."""
+"""Remembers which backend `genconfig` or `tune` found fastest, for `auto` to try first."""
 
 import hashlib
 import json

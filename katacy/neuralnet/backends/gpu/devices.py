@@ -41,7 +41,7 @@ def auto_order() -> list[str]:
 
 
 def find_devices(backend: str, *, gpus_only: bool = False) -> Sequence[Device]:
-    """The devices for our own kernels, at least one. Raises Absent, or what a broken library does."""
+    """At least one device for our own kernels. Raises Absent, or whatever the library does."""
     is_interpreted = os.environ.get("TRITON_INTERPRET") == "1" and not gpus_only
     if backend == "cuda" and not (is_interpreted or has_cuda_device()):
         raise Absent("no NVIDIA or ROCm driver reports a GPU (install or update the GPU's driver)")

@@ -168,7 +168,7 @@ class _Translator:
         if isinstance(other, Tensor):
             term = self._in_layout(self._read(other), channels_first=x.channels_first)
             return x.named(self.nodes.add("Add", x.name, term.name))
-        return x.named(self.nodes.add("Add", x.name, _along_channels(x, other / self._unit)))
+        return x.named(self.nodes.add("Add", x.name, _along_channels(x, other) / self._unit))
 
     def _prologue(self, before: Prologue, x: _Value) -> _Value:
         if before.rms_epsilon is not None:

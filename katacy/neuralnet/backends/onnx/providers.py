@@ -25,7 +25,7 @@ PROVIDERS = {
     "webgpu": "WebGpuExecutionProvider",
     "cpu": "CPUExecutionProvider",
 }
-"""Each value of `onnxProvider`, in the order in which `auto` tries them, and ONNX Runtime's name."""
+"""Each value of `onnxProvider`, in the order that `auto` tries, and ONNX Runtime's name."""
 
 PACKAGES = {
     "tensorrt": "onnxruntime-gpu, with CUDA, cuDNN and TensorRT",
@@ -42,7 +42,7 @@ PACKAGES = {
 WITH_ANY_BATCH = ("tensorrt", "cpu")
 """These run every batch size in one session. The others compile anew for each shape they meet."""
 
-_OPENVINO_RANKS = {"GPU": 2, "NPU": 1}
+_RANK_OF_KIND = {"GPU": 2, "NPU": 1}
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def _built_in_devices(provider: str, listed: Sequence[Any]) -> Iterator[OnnxDevi
     elif provider == "openvino":
         kinds = runtime().capi._pybind_state.get_available_openvino_device_ids()
         for index, kind in enumerate(kinds):
-            rank = _OPENVINO_RANKS.get(kind.split(".")[0], 0)
+            rank = _RANK_OF_KIND.get(kind.split(".")[0], 0)
             name = f"Intel {kind}" if rank else cpu_name()
             # OpenVINO numbers an integrated GPU before the discrete ones.
             yield OnnxDevice(provider, index, name, rank > 0, rank * len(kinds) + index, kind)
@@ -120,7 +120,8 @@ def _hardware_name(listed: Any) -> str:
 def _hardware_rank(listed: Any) -> int:
     """A discrete GPU comes before an integrated one, and that before an NPU."""
     hardware = listed.device
-    return _OPENVINO_RANKS.get(hardware.type.name, 0) + (hardware.metadata.get("Discrete") == "1")
+    is_discrete: bool = hardware.metadata.get("Discrete") == "1"
+    return _RANK_OF_KIND.get(hardware.type.name, 0) + is_discrete
 
 
 def provider_options(

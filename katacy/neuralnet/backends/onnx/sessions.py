@@ -59,7 +59,7 @@ class Sessions:
         self._has_warned = False
 
     def prepare(self, width: int, height: int) -> dict[int, Session]:
-        """Compile this board size for every batch size, unless that is done. It may take minutes."""
+        """Compile this board size for every batch size, once. It may take minutes."""
         size = width, height
         if sessions := self._look_up(size):
             return sessions
