@@ -12,11 +12,10 @@ from unittest import mock
 
 from diagrams import game_from, play
 from fake_device import FakeGpu
-from outside import needs
 from random_network import random_network
 from running import Analyst, katacy, query
 from searching import SEEDED, empty_game, real_backend
-from training_rows import network_bytes, overrides
+from training_rows import needs, network_bytes, overrides
 
 from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings

@@ -2,8 +2,8 @@ import json
 
 import pytest
 from gpu_cases import any_device
-from outside import needs
 from running import fatal_line, katacy, query
+from training_rows import needs
 
 from katacy.core.settings.config import load_settings
 

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from outside import needs
 from random_network import write_random_network
 from running import fatal_line, katacy
+from training_rows import needs
 
 from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings

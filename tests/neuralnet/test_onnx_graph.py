@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gpu_cases import CASES, RAGGED, board_of, build_case, residual_block
 from kernel_cases import whole_network
-from outside import needs
+from training_rows import needs
 
 from katacy.neuralnet.format.layers import Activation
 from katacy.neuralnet.program.reference import run_reference

@@ -53,7 +53,7 @@ def build_model(
     """
     translator = _Translator(width, height, half)
     inputs = list(zip(INPUTS, program.inputs, strict=False))
-    outputs = list(zip(OUTPUTS, program.outputs, strict=True))
+    outputs = list(zip(OUTPUTS, program.outputs, strict=False))
     for name, tensor in inputs:
         translator.read_input(name, tensor)
     for operation in program.operations:
