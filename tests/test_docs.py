@@ -106,6 +106,8 @@ def run(tmp_path, home):
     def run(language, text):
         if re.search(r"katacy (loop|train|export)|make_starter", text):
             needs("torch", "tensorboardX", "matplotlib", *["ray"] * ("-ray" in text))
+        if "onnx" in text:
+            needs("onnx", "onnxruntime")
         if "gnugo" in text and not shutil.which("gnugo"):
             unavailable("needs GNU Go")
         site.body = (human if "human" in text else tmp_path / "net.bin.gz").read_bytes()

@@ -11,8 +11,12 @@ from katacy.neuralnet.program.reference import run_reference
 
 
 @pytest.fixture(autouse=True)
-def _packages():
+def _packages(monkeypatch):
     needs("onnx", "onnxruntime")
+    from katacy.neuralnet.backends.onnx import graph
+
+    # The case of a single operation can have more inputs than a network has.
+    monkeypatch.setattr(graph, "INPUTS", (*graph.INPUTS, "fourth"))
 
 
 def model_for(program, inputs, **options):
