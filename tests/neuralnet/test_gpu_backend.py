@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -19,9 +20,10 @@ from katacy.game.game import Game
 from katacy.kernels.plan import Capacity
 from katacy.neuralnet.backends.gpu import loading
 from katacy.neuralnet.backends.gpu.backend import DeviceBackend
-from katacy.neuralnet.backends.gpu.devices import Absent, choose_devices
+from katacy.neuralnet.backends.gpu.devices import GPU_BACKENDS, Absent, choose_devices
 from katacy.neuralnet.backends.gpu.planning import make_plan
 from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.onnx import loading as onnx_loading
 from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.backends.probes import difference, probe_inputs
 from katacy.neuralnet.evaluator import Evaluator
@@ -51,6 +53,7 @@ def install(monkeypatch):
             return devices[backend]
 
         monkeypatch.setattr(loading, "find_devices", find)
+        monkeypatch.setattr(onnx_loading, "find_onnx_devices", partial(find, "onnx"))
 
     return install
 
@@ -145,7 +148,9 @@ def test_a_machine_without_a_gpu_gets_one_line_and_no_notice(model, install, not
     install()
     lines = []
     assert load_backend(model, announce=lines.append).description.startswith("CPU")
-    assert lines == ["No GPU in use: for cuda, it has no driver; for opencl, it has no driver"]
+    assert lines == [
+        "No GPU in use: " + "; ".join(f"for {x}, it has no driver" for x in GPU_BACKENDS)
+    ]
     assert notices() == []
 
 
@@ -221,6 +226,7 @@ AT_EXIT = """
 import atexit, sys, threading
 atexit.register(lambda: print(sum("serve" in t.name for t in threading.enumerate())))
 from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.backends.onnx import loading as onnx_loading
 from katacy.neuralnet.backends.options import BackendOptions
 backend = load_backend(sys.argv[1], BackendOptions("opencl"))
 print(sum("serve" in t.name for t in threading.enumerate()))

@@ -16,7 +16,7 @@ def _packages(monkeypatch):
     from katacy.neuralnet.backends.onnx import graph
 
     # The case of a single operation can have more inputs than a network has.
-    monkeypatch.setattr(graph, "INPUTS", (*graph.INPUTS, "fourth"))
+    monkeypatch.setattr(graph, "INPUTS", (*graph.INPUTS, "fourth", "fifth"))
 
 
 def model_for(program, inputs, **options):
