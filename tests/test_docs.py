@@ -78,6 +78,8 @@ if program == "torchrun":
     arguments = [*sys.argv[1:], *shrinking["train"]]
     os.execv(sys.executable, [sys.executable, {torchrun!r}, *arguments])
 sys.argv += shrinking.get(first, []) if program != "katago" else []
+if "-check" in sys.argv:
+    sys.argv += ["-time", "0.1"]
 if first == "match":  # Before the first -player, it applies to all.
     sys.argv[2:2] = ["-override-config", "maxVisits=2"]
 if program == "python":

@@ -16,6 +16,7 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
+from random_network import random_network
 from running import katacy as command
 from training_rows import needs
 
@@ -24,6 +25,8 @@ from katacy.command.flags import FlagParser
 from katacy.command.subcommands import SUBCOMMANDS
 from katacy.core.settings import SCHEMA
 from katacy.engine.catalog import LISTINGS
+from katacy.neuralnet.backends import fastest
+from katacy.neuralnet.program.lowering import lower
 from katacy.neuralnet.tuning.tuning_file import TuningFile
 
 RECORD, SAMPLES = Path(__file__).with_name("surface.txt"), Path(__file__).with_name("samples")
@@ -136,6 +139,12 @@ def test_a_stored_tuning_is_read(samples, monkeypatch):
     monkeypatch.setenv("KATACY_HOME", str(samples / "tuning-1"))
     tiles = TuningFile("cpu", "Sample", "1").read({"shape": {"batch": (1, 2)}})
     assert tiles == {"shape": {"batch": 2}}
+
+
+def test_a_stored_fastest_backend_is_read(samples, monkeypatch):
+    monkeypatch.setenv("KATACY_HOME", str(samples / "fastest-1"))
+    monkeypatch.setattr(fastest, "_machine", lambda: ["Sample CPU", "onnxruntime-directml"])
+    assert fastest.recall(lower(random_network())) == fastest.Winner("onnx", "directml")
 
 
 if __name__ == "__main__":

@@ -20,9 +20,9 @@ SUBCOMMANDS = {
     ),
     "analysis": Subcommand("answer JSON queries, many positions at a time", "-config analysis"),
     "benchmark": Subcommand("measure the search's speed, and recommend a thread count", "-v 400"),
-    "tune": Subcommand("find the fastest kernels for a network on this machine", "-time 60"),
+    "tune": Subcommand("find the fastest backend and kernels for a network", "-time 60"),
     "genconfig": Subcommand("measure this machine, and write a config", "-output new.cfg -yes"),
-    "devices": Subcommand("list the GPUs and the CPU, and say which backends are usable"),
+    "devices": Subcommand("list the GPUs and the CPU, or check and time every backend"),
     "match": Subcommand(
         "play games between networks, settings and other GTP engines",
         "-output results -boardsize 9 -player new -model net.bin.gz -player old -model starter",
@@ -36,7 +36,8 @@ SUBCOMMANDS = {
         "train or distil a network on rows", "-data made/data -output student -samples 100000"
     ),
     "export": Subcommand(
-        "write a checkpoint as a network file", "-model student -output student.bin.gz"
+        "write a checkpoint as a network file, or a network as ONNX",
+        "-model student -output student.bin.gz",
     ),
     "gatekeeper": Subcommand(
         "accept or reject new networks by a match", f"{_GATEKEEPER_FOLDERS} -sgf-output-dir tests"

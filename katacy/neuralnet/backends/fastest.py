@@ -18,7 +18,7 @@ from katacy.neuralnet.program.operations import Program
 
 FORMAT_VERSION = 1
 _MAX_FILE_MB = 1
-_PACKAGES = (
+BACKEND_PACKAGES = (
     *("triton", "pyopencl", "onnxruntime", "onnxruntime-gpu", "onnxruntime-directml"),
     *("onnxruntime-openvino", "onnxruntime-migraphx"),
     *("onnxruntime-ep-openvino", "onnxruntime-ep-webgpu"),
@@ -106,7 +106,7 @@ def _machine() -> list[str]:
     from importlib import metadata  # Its import is slow, and most starts have no winner to check.
 
     facts = [cpu_name(), *(gpu.name for gpu in cuda_gpus())]
-    for package in _PACKAGES:
+    for package in BACKEND_PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             metadata.distribution(package)
             facts.append(package)
