@@ -106,6 +106,8 @@ def test_a_networks_graph_is_valid_and_keeps_to_what_every_provider_runs(version
     model = model_for(program, inputs, batch=3, half=half)
     onnx.checker.check_model(model, full_check=True)
     assert {node.op_type for node in model.graph.node} <= OPERATORS
+    casts = {node.input[0] for node in model.graph.node if node.op_type == "Cast"}
+    assert casts.isdisjoint(one.name for one in model.graph.input)  # Core ML refuses those.
     values = onnx.shape_inference.infer_shapes(model, strict_mode=True).graph.value_info
     assert len(values) == len(model.graph.node) - len(model.graph.output)
     for value in values:

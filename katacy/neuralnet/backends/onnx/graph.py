@@ -108,9 +108,9 @@ class _Translator:
         self._buffers: dict[int, _Value] = {}
 
     def read_input(self, name: Name, tensor: Tensor) -> None:
-        if self._half:
+        if self._half:  # In this order, because Core ML refuses a Cast that reads an input.
+            name = self.nodes.add("Mul", name, self.nodes.constant(np.array(1 / self._unit, "f")))
             name = self.nodes.add("Cast", name, to=TensorProto.FLOAT16)
-        name = self.nodes.times(name, 1 / self._unit)
         if tensor.per_point:
             name = self.nodes.transpose(name, 0, 3, 1, 2)
         else:
