@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gpu_cases import CASES, RAGGED, board_of, build_case, residual_block
-from kernel_cases import whole_network
+from kernel_cases import pooling, whole_network
 from training_rows import needs
 
 from katacy.neuralnet.format.layers import Activation
@@ -53,8 +53,15 @@ def run_in_fp16(model, inputs):
             normed = centred / np.sqrt((centred**2).mean(axis, keepdims=True) + epsilon)
             return (normed.astype(x.dtype) * scale + shift,)
 
+    class ReduceMean(OpRun):
+        """With its sum in fp16, as on WebGPU."""
+
+        def _run(self, x, axes, keepdims, **_):
+            total = x.sum(tuple(axes), x.dtype, keepdims=bool(keepdims))
+            return (total / x.dtype.type(x.size // total.size),)
+
     with np.errstate(over="ignore", invalid="ignore"):
-        evaluator = ReferenceEvaluator(model, new_ops=[LayerNormalization])
+        evaluator = ReferenceEvaluator(model, new_ops=[LayerNormalization, ReduceMean])
         return evaluator.run(None, feed(model, inputs))
 
 
@@ -84,6 +91,13 @@ def test_activations_beyond_fp16s_range_do_not_overflow(activation):
     wanted = run_reference(program, inputs)
     assert np.abs(wanted[1]).max() > np.finfo(np.float16).max
     assert_close(run_in_fp16(model_for(program, inputs, half=True), inputs), wanted, 6e-3)
+
+
+def test_a_mean_over_the_board_survives_sums_in_fp16():
+    program, inputs = pooling((1, 19, 19), 4, Activation.IDENTITY, False)
+    inputs = [np.full_like(inputs[0], 10_000)]
+    got = run_in_fp16(model_for(program, inputs, half=True), inputs)
+    assert_close(got, run_reference(program, inputs), 6e-3)
 
 
 @pytest.mark.parametrize("seed", [0, 1])

@@ -37,7 +37,7 @@ OUTPUTS = ("points", "scalars")
 OPERATORS = frozenset(
     {
         *("Add", "Sub", "Mul", "Div", "Relu", "Sigmoid", "Softmax", "LayerNormalization"),
-        *("Conv", "MatMul", "GlobalAveragePool", "GlobalMaxPool"),
+        *("Conv", "MatMul", "ReduceMean", "GlobalMaxPool"),
         *("Cast", "Concat", "Reshape", "Slice", "Transpose"),
     }
 )
@@ -230,7 +230,8 @@ class _Translator:
         nodes = self.nodes
         x = self._in_layout(self._prologue(op.before, self._read(op.source)), channels_first=True)
         size = (math.sqrt(self._points) - 14) / 10
-        mean = nodes.add("GlobalAveragePool", x.name)
+        # WebGPU sums in fp16, so one axis at a time. Its GlobalAveragePool was up to 3% off.
+        mean = nodes.add("ReduceMean", nodes.add("ReduceMean", x.name, axes=[3]), axes=[2])
         if not op.with_maximum:
             third = nodes.times(mean, size**2 - 0.1)
         else:
