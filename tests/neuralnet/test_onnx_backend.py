@@ -5,6 +5,7 @@ import logging
 import os
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -80,12 +81,83 @@ def test_threads_with_all_sorts_of_batch_get_their_own_answers(provider, install
             assert difference(exact.evaluate(*inputs), got) < 1e-4
 
 
+@pytest.mark.parametrize("provider", ["directml", "webgpu"])
+def test_two_networks_take_turns_at_a_providers_one_queue(provider, model, install):
+    fake, queue, clashes = install(provider), threading.Lock(), []
+
+    def use_queue(_, outputs=None):
+        if queue.acquire(blocking=False):
+            time.sleep(0.002)
+            queue.release()
+        else:
+            clashes.append(threading.current_thread())
+        return outputs
+
+    fake.before_opening = fake.mischief = use_queue
+    backends = [load_backend(model, options(backend="onnx")) for _ in range(2)]
+
+    def work(backend):
+        for side in (5, 5, 3, 5, 4, 5):  # The new sizes open sessions meanwhile.
+            backend.evaluate(*probe_inputs(backend.info, 20, side, side))
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(work, backends))
+    assert not clashes
+
+
+def test_a_first_run_that_compiles_holds_up_no_other_batch(model, install):
+    fake, is_compiling, may_end = install("cuda"), threading.Event(), threading.Event()
+    backend = load_backend(model, options())
+
+    def mischief(_, outputs):
+        if outputs[0].shape[1] == 3:
+            is_compiling.set()
+            may_end.wait(20)
+        return outputs
+
+    fake.mischief = mischief
+    with ThreadPoolExecutor(2) as pool:
+        pool.submit(backend.prepare, 3, 3)
+        assert is_compiling.wait(20)
+        try:
+            answer = pool.submit(backend.evaluate, *probe_inputs(backend.info, 1, 5, 5)).result(10)
+        finally:
+            may_end.set()
+    assert np.isfinite(answer[0]).all()
+
+
+def test_the_first_check_covers_the_largest_batch(model, install):
+    fake = install("directml")
+    fake.mischief = lambda _, outputs: [x * 2 if len(x) == 8 else x for x in outputs]
+    with pytest.raises(KatacyError, match="% off"):
+        load_backend(model, options(backend="onnx"))
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        "/src/onnxruntime/core/session/plugin.cc:393 virtual std::unique_ptr<onnxruntime::Provider>"
+        " onnxruntime::Factory::Create(const OrtSessionOptions&, const OrtLogger&) const",
+        "/src/webgpu_context.cc:136 onnxruntime::Context::Initialize(const Config&)::<lambda()>",
+        r"D:\a\_work\1\s\onnxruntime\core\session\bridge.cc:1209 onnxruntime::Library::Get",
+    ],
+)
+def test_a_refusal_gives_its_cause_and_not_its_place_in_the_source(place, model, install):
+    def refuse(*_):
+        raise RuntimeError(f"[ONNXRuntimeError] : 11 : EP_FAIL : {place} " * 2 + "No adapter (yet)")
+
+    install("webgpu").before_opening = refuse
+    with pytest.raises(KatacyError, match=r"onnxProvider=webgpu, No adapter \(yet\)"):
+        load_backend(model, options(backend="onnx"))
+
+
 @pytest.mark.gpu
 @pytest.mark.parametrize("half", ["false", "true"])
 def test_each_real_provider_runs_the_whole_graph_and_is_right(half, model, notices):
     from katacy.neuralnet.backends.gpu.devices import find_onnx_devices
 
-    found = {device.provider for device in find_onnx_devices() if device.is_gpu}
+    # WebGPU runs the same shaders on a software adapter.
+    found = {d.provider for d in find_onnx_devices() if d.is_gpu or d.provider == "webgpu"}
     if not found:
         pytest.skip("ONNX Runtime finds no GPU")
     exact = load_backend(model, EXACT)
@@ -232,6 +304,13 @@ def test_it_runs_where_no_cache_can_be_written(model, install, home):
     home.write_text("a file in the folder's place")
     assert "coreml" in load_backend(model, options()).description
     assert "ModelCacheDirectory" not in fake.opened[0][2]
+
+
+def test_core_ml_gets_no_cache_whose_path_it_cannot_parse(model, install, notices, monkeypatch):
+    fake = install("coreml")
+    monkeypatch.setenv("KATACY_HOME", str(model.parent / "two words"))
+    assert "coreml" in load_backend(model, options()).description
+    assert "ModelCacheDirectory" not in fake.opened[0][2] and "KATACY_HOME" in notices()[0]
 
 
 def test_katagos_keys_choose_the_provider_and_devices(model, install):

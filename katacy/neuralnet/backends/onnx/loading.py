@@ -3,15 +3,23 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from katacy.core.errors import KatacyError
 from katacy.core.machine import usable_cores
+from katacy.kernels.device import BatchRunner
+from katacy.kernels.plan import Board, Capacity
 from katacy.neuralnet.backends.gpu.backend import DeviceBackend
 from katacy.neuralnet.backends.gpu.devices import Absent, choose_devices, explain, find_onnx_devices
 from katacy.neuralnet.backends.gpu.loading import check_lane, patience_s
 from katacy.neuralnet.backends.gpu.serving import start_backend
 from katacy.neuralnet.backends.onnx.providers import PACKAGES, OnnxDevice
 from katacy.neuralnet.backends.options import BackendOptions
+from katacy.neuralnet.format.layers import Floats
 from katacy.neuralnet.info import NetworkInfo
 from katacy.neuralnet.program.operations import Program
 
@@ -71,6 +79,23 @@ def _chosen(devices: Sequence[OnnxDevice], options: BackendOptions) -> list[Onnx
     return choose_devices(devices, options.devices("onnx"))
 
 
+@dataclass(frozen=True)
+class _FullBatches:
+    """Repeats a few positions to fill the largest batch, for which a provider picks other kernels.
+
+    It answers with the last of their copies.
+    """
+
+    lane: BatchRunner
+    capacity: Capacity
+
+    def run(self, board: Board, inputs: Sequence[NDArray[Any]]) -> list[Floats]:
+        most = self.capacity.positions(board.width, board.height)
+        order = np.arange(-most, 0) % board.positions
+        outputs = self.lane.run(board._replace(positions=most), [array[order] for array in inputs])
+        return [rows[-(len(rows) // most * board.positions) :] for rows in outputs]
+
+
 def _open(
     info: NetworkInfo, program: Program, options: BackendOptions, devices: Sequence[OnnxDevice]
 ) -> DeviceBackend:
@@ -94,6 +119,9 @@ def _open(
             # One batch for each of the smallest sessions, which keeps the CPU's part short.
             probes = [(1, width, height), (2, width, height)]
             check_lane(sessions, device, info, program, capacity, half, probes)
+        if is_new and device.is_gpu:
+            full = _FullBatches(sessions, capacity)
+            check_lane(full, device, info, program, capacity, half, [(2, width, height)])
         if is_new and record:
             with suppress(OSError):  # Without the record, the next start checks again.
                 record.touch()

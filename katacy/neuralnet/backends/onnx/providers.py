@@ -5,6 +5,7 @@ A provider hands the graph to one vendor's runtime.
 
 import json
 import os
+import re
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -28,11 +29,11 @@ PROVIDERS = {
 """Each value of `onnxProvider`, in the order that `auto` tries, and ONNX Runtime's name."""
 
 PACKAGES = {
-    "tensorrt": "onnxruntime-gpu, with CUDA, cuDNN and TensorRT",
+    "tensorrt": "onnxruntime-gpu, with CUDA, cuDNN and TensorRT 10",
     "cuda": "onnxruntime-gpu, with CUDA and cuDNN",
     "migraphx": "AMD's onnxruntime-migraphx, with ROCm",
     "coreml": "onnxruntime, on a Mac",
-    "openvino": "onnxruntime-openvino",
+    "openvino": "onnxruntime-openvino, with openvino on Windows",
     "directml": "onnxruntime-directml, on Windows",
     "webgpu": "onnxruntime-ep-webgpu",
     "cpu": "onnxruntime",
@@ -43,6 +44,8 @@ WITH_ANY_BATCH = ("tensorrt", "cpu")
 """These run every batch size in one session. The others compile anew for each shape they meet."""
 
 _RANK_OF_KIND = {"GPU": 2, "NPU": 1}
+_BASIC_RENDER_DRIVER = 0x1414, 0x8C
+"""The vendor and device of Windows's software adapter. It can be listed as a GPU."""
 
 
 @dataclass(frozen=True)
@@ -63,17 +66,25 @@ class OnnxDevice:
 
     @property
     def driver(self) -> str:
-        return f"onnxProvider={self.provider} of ONNX Runtime {runtime().__version__}"
+        version = self.plugin_device and self.plugin_device.ep_metadata.get("version")
+        provider = f"{self.provider} {version}" if version else self.provider
+        return f"onnxProvider={provider} of ONNX Runtime {runtime().__version__}"
 
 
 def find_devices() -> list[OnnxDevice]:
     """The devices of every installed provider, in the order of PROVIDERS."""
     built_in, found = runtime().get_available_providers(), list[OnnxDevice]()
-    listed = runtime().get_ep_devices()
+    listed = [
+        one
+        for one in runtime().get_ep_devices()
+        if (one.device.vendor_id, one.device.device_id) != _BASIC_RENDER_DRIVER
+    ]
     for provider, full_name in PROVIDERS.items():
         own = [device for device in listed if device.ep_name == full_name]
-        if own and provider in ("openvino", "webgpu"):
+        if own and provider == "openvino":
             found += _plugin_devices(provider, own)
+        elif own and provider == "webgpu":  # It takes the fastest GPU, whichever it is given.
+            found += _plugin_devices(provider, [max(own, key=_hardware_rank)])
         elif full_name in built_in:
             found += _built_in_devices(provider, own)
     return found
@@ -85,9 +96,11 @@ def _built_in_devices(provider: str, listed: Sequence[Any]) -> Iterator[OnnxDevi
         for index, gpu in enumerate(cuda_gpus()):
             yield OnnxDevice(provider, index, gpu.name, rank=gpu.memory_bytes)
     elif provider == "directml":
-        for one in listed:
-            index = int(one.ep_options["device_id"])
-            yield OnnxDevice(provider, index, _hardware_name(one), rank=_hardware_rank(one))
+        # `device_id` is DXGI's number, so an adapter that has none cannot be chosen.
+        adapters = {one.device.metadata.get("DxgiAdapterNumber"): one for one in listed}
+        for number in sorted(filter(None, adapters), key=int):
+            one = adapters[number]
+            yield OnnxDevice(provider, int(number), _hardware_name(one), rank=_hardware_rank(one))
     elif provider == "openvino":
         kinds = runtime().capi._pybind_state.get_available_openvino_device_ids()
         for index, kind in enumerate(kinds):
@@ -118,10 +131,23 @@ def _hardware_name(listed: Any) -> str:
 
 
 def _hardware_rank(listed: Any) -> int:
-    """A discrete GPU comes before an integrated one, and that before an NPU."""
+    """A discrete GPU comes before an integrated one, and that before an NPU.
+
+    Among equals, Windows's own order for high performance decides.
+    """
     hardware = listed.device
     is_discrete: bool = hardware.metadata.get("Discrete") == "1"
-    return _RANK_OF_KIND.get(hardware.type.name, 0) + is_discrete
+    place = int(hardware.metadata.get("DxgiHighPerformanceIndex", 0))
+    return 100 * (_RANK_OF_KIND.get(hardware.type.name, 0) + is_discrete) - place
+
+
+def can_cache_in(provider: str, folder: Path) -> bool:
+    """False if the provider would fail on a character in this folder's path."""
+    if provider == "tensorrt" and sys.platform == "win32":
+        return str(folder).isascii()  # It is given UTF-8, and reads that in the ANSI code page.
+    if provider == "coreml":  # It makes a URL of the path, without escaping anything.
+        return re.fullmatch(r"[\w/.~+@=,-]+", folder.as_posix(), re.ASCII) is not None
+    return True
 
 
 def provider_options(

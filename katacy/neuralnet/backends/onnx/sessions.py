@@ -1,10 +1,13 @@
 """A network's sessions on one device. A session is a graph that a provider has compiled."""
 
 import logging
+import os
 import shutil
+import sys
 import threading
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +25,12 @@ from katacy.neuralnet.backends.onnx.providers import (
     OnnxDevice,
     provider_options,
 )
-from katacy.neuralnet.backends.onnx.runtime import FATAL_ONLY, runtime
+from katacy.neuralnet.backends.onnx.runtime import (
+    FATAL_ONLY,
+    cause_of,
+    load_nvidia_libraries,
+    runtime,
+)
 from katacy.neuralnet.format.layers import Floats
 from katacy.neuralnet.program.operations import Program
 
@@ -31,12 +39,53 @@ MOST_SESSIONS = 16
 
 Session = Any
 """An `onnxruntime.InferenceSession`."""
+_QUEUE_LOCKS = {"directml": threading.RLock(), "webgpu": threading.RLock()}
+"""All sessions of these providers in a process share a command queue, which has no lock of its own.
+
+So only one thread at a time may open, run or free any of them. The locks are reentrant, because
+the garbage collector may free a session in a thread that holds one.
+"""
 _log = logging.getLogger(__name__)
 
 
 def batch_sizes(most: int) -> list[int]:
     """The fixed sizes to compile, in rising order. A batch is padded to the next of them."""
     return sorted({1, -(-most // 4), -(-most // 2), most})
+
+
+class _LockedSession:
+    """A session that is opened, run and freed under its provider's lock. Raises KatacyError."""
+
+    def __init__(
+        self, model: bytes, device: OnnxDevice, options: dict[str, str], threads: int
+    ) -> None:
+        self._lock = _QUEUE_LOCKS.get(device.provider) or threading.RLock()
+        self._session: Session = None
+        with self._lock, _plain_errors():
+            self._session = open_session(model, device, options, threads)
+            self.operators_on_cpu = operators_on_cpu(self._session, device)
+
+    def run(self, inputs: Sequence[Floats]) -> list[Floats]:
+        with self._lock, _plain_errors():
+            return list(self._session.run(OUTPUTS, dict(zip(INPUTS, inputs, strict=False))))
+
+    def __del__(self, is_finalizing: Callable[[], bool] = sys.is_finalizing) -> None:
+        if not is_finalizing():  # By then, a thread that holds the lock will never release it.
+            with self._lock:
+                self._session = None
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as fault:
+        raise KatacyError(cause_of(fault) or type(fault).__name__) from None
+
+
+_ByBatch = dict[int, _LockedSession]
 
 
 class Sessions:
@@ -51,14 +100,14 @@ class Sessions:
         self._is_padded = device.provider not in WITH_ANY_BATCH
         self.folder = engine_folder(program, device, half) if device.provider != "cpu" else None
         """Where the provider keeps what it compiles, if it compiles and can write there."""
-        self._by_size: OrderedDict[tuple[int, int], dict[int, Session]] = OrderedDict()
+        self._by_size: OrderedDict[tuple[int, int], _ByBatch] = OrderedDict()
         """For each board size, the sessions by their largest batch. The last was used last."""
         self._table_lock = threading.Lock()  # Guards `_by_size`.
         self._compile_lock = threading.Lock()
-        self._run_lock = threading.Lock()  # DirectML allows only one run at a time.
+        self._run_lock = threading.Lock()  # Two batches at once would only delay each other.
         self._has_warned = False
 
-    def prepare(self, width: int, height: int) -> dict[int, Session]:
+    def prepare(self, width: int, height: int) -> _ByBatch:
         """Compile this board size for every batch size, once. It may take minutes."""
         size = width, height
         if sessions := self._look_up(size):
@@ -68,9 +117,7 @@ class Sessions:
                 return sessions
             most = self._capacity.positions(*size)
             counts = batch_sizes(most) if self._is_padded else [most]
-            with self._table_lock:
-                while sum(map(len, self._by_size.values())) + len(counts) > MOST_SESSIONS:
-                    self._by_size.popitem(last=False)
+            self._make_room(len(counts))
             sessions = {count: self._open(Board(count, *size)) for count in counts}
             with self._table_lock:
                 self._by_size[size] = sessions
@@ -82,20 +129,23 @@ class Sessions:
         count = min(count for count in sessions if count >= board.positions)
         if self._is_padded and count > board.positions:
             inputs = [_padded(array, count) for array in inputs]
-        outputs = self._run(sessions[count], inputs)
+        with self._run_lock:
+            outputs = sessions[count].run(inputs)
         return [out[: board.positions].reshape(-1, out.shape[-1]) for out in outputs]
 
-    def _look_up(self, size: tuple[int, int]) -> dict[int, Session] | None:
+    def _make_room(self, count: int) -> None:
+        unused = []  # Freed on return, since that may wait for a batch and must not hold the table.
+        with self._table_lock:
+            while sum(map(len, self._by_size.values())) + count > MOST_SESSIONS:
+                unused.append(self._by_size.popitem(last=False))
+
+    def _look_up(self, size: tuple[int, int]) -> _ByBatch | None:
         with self._table_lock:
             if size in self._by_size:
                 self._by_size.move_to_end(size)
             return self._by_size.get(size)
 
-    def _run(self, session: Session, inputs: Sequence[Floats]) -> list[Floats]:
-        with self._run_lock:
-            return list(session.run(OUTPUTS, dict(zip(INPUTS, inputs, strict=False))))
-
-    def _open(self, board: Board) -> Session:
+    def _open(self, board: Board) -> _LockedSession:
         """A session that has run once, since some providers compile only then."""
         cache = self.folder and self.folder / "{1}x{2}-{0}".format(*board)
         was_cached = cache is not None and cache.exists()
@@ -110,7 +160,7 @@ class Sessions:
                 raise
         return self._compile(board, cache)  # The cache was stale, or left half written.
 
-    def _compile(self, board: Board, cache: Path | None) -> Session:
+    def _compile(self, board: Board, cache: Path | None) -> _LockedSession:
         shapes = {
             name: (board.positions, *(board.height, board.width)[: 2 * one.per_point], one.channels)
             for name, one in zip(INPUTS, self._program.inputs, strict=False)
@@ -120,16 +170,19 @@ class Sessions:
         if cache:
             cache.mkdir(parents=True, exist_ok=True)
         options = provider_options(self._device, self._half, self._threads, cache, shapes)
-        session = open_session(model.SerializeToString(), self._device, options, self._threads)
-        if not self._has_warned and (operators := operators_on_cpu(session, self._device)):
+        if self._device.provider == "tensorrt" and not self._half:
+            os.environ.setdefault("NVIDIA_TF32_OVERRIDE", "0")  # It has no option like `use_tf32`.
+        session = _LockedSession(model.SerializeToString(), self._device, options, self._threads)
+        if session.operators_on_cpu and not self._has_warned:
             self._has_warned = True
             _log.warning(
                 "onnxProvider=%s leaves %s to the CPU, which is slow: update ONNX Runtime",
                 self._device.provider,
-                ", ".join(operators),
+                ", ".join(session.operators_on_cpu),
             )
         if self._device.provider != "cpu":
-            self._run(session, [np.zeros(shape, np.float32) for shape in shapes.values()])
+            # Outside `_run_lock`: a batch that waited for this would be taken for a hung device.
+            session.run([np.zeros(shape, np.float32) for shape in shapes.values()])
         return session
 
 
@@ -148,7 +201,7 @@ def open_session(
     elif device.provider == "openvino":  # It does better with the graph as it is.
         options.graph_optimization_level = ort.GraphOptimizationLevel.ORT_DISABLE_ALL
     elif device.provider in ("tensorrt", "cuda"):
-        ort.preload_dlls()  # Finds CUDA and cuDNN where pip has put them.
+        load_nvidia_libraries(with_tensorrt=device.provider == "tensorrt")
     if device.plugin_device is not None:
         options.add_provider_for_devices([device.plugin_device], provider_options)
         providers = []
@@ -156,6 +209,7 @@ def open_session(
     # If a provider's libraries do not load, ONNX Runtime carries on without it.
     if full_name not in session.get_providers():
         raise KatacyError(f"its libraries do not load (install {PACKAGES[device.provider]})")
+    session._model_bytes = None  # A copy of the weights, which it keeps only for its fallback.
     return session
 
 
