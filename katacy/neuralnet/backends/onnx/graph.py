@@ -37,7 +37,7 @@ OUTPUTS = ("points", "scalars")
 OPERATORS = frozenset(
     {
         *("Add", "Sub", "Mul", "Div", "Relu", "Sigmoid", "Softmax", "LayerNormalization"),
-        *("Conv", "MatMul", "GlobalAveragePool", "GlobalMaxPool"),
+        *("Conv", "MatMul", "ReduceMean", "GlobalMaxPool"),
         *("Cast", "Concat", "Reshape", "Slice", "Transpose"),
     }
 )
@@ -108,9 +108,9 @@ class _Translator:
         self._buffers: dict[int, _Value] = {}
 
     def read_input(self, name: Name, tensor: Tensor) -> None:
-        if self._half:
+        if self._half:  # In this order, because Core ML refuses a Cast that reads an input.
+            name = self.nodes.add("Mul", name, self.nodes.constant(np.array(1 / self._unit, "f")))
             name = self.nodes.add("Cast", name, to=TensorProto.FLOAT16)
-        name = self.nodes.times(name, 1 / self._unit)
         if tensor.per_point:
             name = self.nodes.transpose(name, 0, 3, 1, 2)
         else:
@@ -230,7 +230,8 @@ class _Translator:
         nodes = self.nodes
         x = self._in_layout(self._prologue(op.before, self._read(op.source)), channels_first=True)
         size = (math.sqrt(self._points) - 14) / 10
-        mean = nodes.add("GlobalAveragePool", x.name)
+        # WebGPU sums in fp16, so one axis at a time. Its GlobalAveragePool was up to 3% off.
+        mean = nodes.add("ReduceMean", nodes.add("ReduceMean", x.name, axes=[3]), axes=[2])
         if not op.with_maximum:
             third = nodes.times(mean, size**2 - 0.1)
         else:
