@@ -105,15 +105,12 @@ class _Threads:
             except RuntimeError:
                 raise KatacyError("cannot start a thread: set a lower numSearchThreads") from None
             self._started.append(thread)
+            _LIVE_THREADS.add(thread)
 
     def close(self) -> None:
         if self.are_usable:
             self._is_closed = True
             self.queue.close()
-
-    def join(self) -> None:
-        for thread in self._started:
-            thread.join(_EXIT_PATIENCE_S)
 
     def _complete_tasks(self) -> None:
         while self._complete_next():
@@ -128,6 +125,8 @@ class _Threads:
 
 
 _ALL_THREADS: weakref.WeakSet[_Threads] = weakref.WeakSet()
+_LIVE_THREADS: weakref.WeakSet[threading.Thread] = weakref.WeakSet()
+"""It includes the workers of a pool that has just been dropped, which may still be ending."""
 
 
 def _complete(task: PoolTask, future: Future[Any], result: Callable[[], Any]) -> None:
@@ -146,4 +145,5 @@ def _close_all() -> None:
     """No thread may be inside a backend while the interpreter takes it apart."""
     for threads in list(_ALL_THREADS):
         threads.close()
-        threads.join()
+    for thread in list(_LIVE_THREADS):
+        thread.join(_EXIT_PATIENCE_S)
