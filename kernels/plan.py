@@ -80,10 +80,12 @@ class Buffer:
     rows: Rows
     channels: int
     half: bool
+    packed: bool = False
+    """Whether its rows have no padding, as on the host. Only the `unpack` kernel reads those."""
 
     @property
     def stride(self) -> int:
-        return padded(self.channels)
+        return self.channels if self.packed else padded(self.channels)
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -93,10 +95,13 @@ class Buffer:
         return self.rows.count_in(board) * self.stride
 
     def encode(self, values: NDArray[Any], stored: NDArray[Any]) -> None:
-        """Write `values` to the start of the flat array `stored`, as the device keeps them."""
+        """Write `values` to the start of the flat array `stored`, as the device keeps them.
+
+        For a network's inputs that is one copy. Only the tuner fills fp16 buffers from the host.
+        """
         rows = values.reshape(-1, self.channels)
         place = stored[: len(rows) * self.stride].reshape(-1, self.stride)[:, : self.channels]
-        np.multiply(rows, 1 / HALF_UNIT if self.half else 1, out=place, casting="unsafe")
+        place[:] = rows / HALF_UNIT if self.half else rows
 
     def decode(self, stored: NDArray[Any], board: Board) -> NDArray[np.float32]:
         """The inverse of `encode`: a batch's values as [rows, channels]."""

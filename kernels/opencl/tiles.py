@@ -88,6 +88,8 @@ def group_counts(launch: Launch, tiles: Tiles, board: Board) -> tuple[int, int, 
             return across, ceil_div(rows, tiles["down"] * tiles["height"]), layers
         case "attention":
             return ceil_div(board.width * board.height, span), launch.size("heads"), board.positions
+        case "unpack":
+            return across, ceil_div(Rows.POINTS.count_in(board), tiles["down"]), 1
         case "pool":
             return across, board.positions, 1
         case "board_norm":

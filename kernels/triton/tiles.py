@@ -11,8 +11,15 @@ from katacy.kernels.plan import Board, Launch, Rows, Tiles, ceil_div
 from katacy.kernels.triton.attention import attention
 from katacy.kernels.triton.pooling import board_norm, pool
 from katacy.kernels.triton.product import product
+from katacy.kernels.triton.unpack import unpack
 
-KERNELS = {"product": product, "pool": pool, "board_norm": board_norm, "attention": attention}
+KERNELS = {
+    "unpack": unpack,
+    "product": product,
+    "pool": pool,
+    "board_norm": board_norm,
+    "attention": attention,
+}
 
 _SIDES, _OPTIONS = (16, 32, 64, 128, 256), {"num_warps": (2, 4, 8), "num_stages": (1, 2, 3, 4, 5)}
 _CHOICES: dict[str, Mapping[str, Sequence[int]]] = {
@@ -66,6 +73,8 @@ def grid(launch: Launch, tiles: Tiles, board: Board) -> tuple[int, ...]:
         queries = ceil_div(board.width * board.height, tiles["down"])
         return queries, launch.size("heads"), board.positions
     across = ceil_div(launch.size("columns"), tiles["across"])
+    if launch.kernel == "unpack":
+        return across, ceil_div(Rows.POINTS.count_in(board), tiles["down"])
     if launch.kernel == "product":
         return across, ceil_div(Rows(launch.size("rows")).count_in(board), tiles["down"])
     return across if launch.kernel == "pool" else 1, board.positions

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from random_network import Maker, random_network
 
@@ -15,7 +16,7 @@ def launches_of(*blocks):
     network = random_network(15)
     network = replace(network, trunk=replace(network.trunk, blocks=blocks))
     launches = make_plan(lower(network), half=True, winograd=False).launches
-    return launches[2:-8]
+    return launches[3:-8]
 
 
 def test_a_residual_block_takes_two_launches_with_no_prologue():
@@ -45,3 +46,12 @@ def test_no_launch_writes_a_buffer_that_it_reads(options, winograd):
         written = [names.pop(k) for k in ("target", "activated", "pooled") if k in names]
         assert len(set(written)) == len(written)
         assert not set(written) & set(names.values())
+
+
+@pytest.mark.parametrize("half", [False, True])
+def test_the_host_sends_the_planes_as_they_are_and_converts_no_input(half):
+    plan = make_plan(lower(random_network(17, human=True)), half=half, winograd=False)
+    assert [buffer.dtype for buffer in plan.inputs] == [np.float32] * 3
+    planes = MAKE.normal(2, 3, 5, plan.inputs[0].channels)
+    plan.inputs[0].encode(planes, staged := np.zeros(planes.size, np.float32))
+    assert staged.tobytes() == planes.tobytes()

@@ -27,12 +27,14 @@ def make_plan(program: Program, *, half: bool, winograd: bool) -> LaunchPlan:
     """Turn a program into kernel launches.
 
     With `half`, per-point tensors and their weights are in fp16. All else is always fp32. With
-    `winograd`, a 3x3 convolution becomes three launches where it can.
+    `winograd`, a 3x3 convolution becomes three launches where it can. The inputs are all in fp32:
+    the first launch converts and pads those per point.
     """
     planner = _Planner(half, winograd)
-    launches = tuple(launch for step in fuse(program) for launch in planner.launches(step))
-    inputs, outputs = (tuple(map(planner.buffer, ts)) for ts in (program.inputs, program.outputs))
-    return LaunchPlan(launches, inputs, outputs)
+    launches = [planner.unpack(tensor) for tensor in program.inputs if tensor.per_point]
+    launches += [launch for step in fuse(program) for launch in planner.launches(step)]
+    inputs = tuple(map(planner.input_buffer, program.inputs))
+    return LaunchPlan(tuple(launches), inputs, tuple(map(planner.buffer, program.outputs)))
 
 
 class _Planner:
@@ -44,6 +46,17 @@ class _Planner:
     def buffer(self, tensor: Tensor) -> Buffer:
         rows = Rows.POINTS if tensor.per_point else Rows.POSITIONS
         return Buffer(str(tensor.buffer), rows, tensor.stride, self.half and tensor.per_point)
+
+    def input_buffer(self, tensor: Tensor) -> Buffer:
+        """Where the host sends an input. A row for each position is too little to need a launch."""
+        if not tensor.per_point:
+            return self.buffer(tensor)
+        return Buffer(f"packed {tensor.buffer}", Rows.POINTS, tensor.stride, False, packed=True)
+
+    def unpack(self, tensor: Tensor) -> Launch:
+        source, target = self.input_buffer(tensor), self.buffer(tensor)
+        shape = {"half": int(self.half), "inputs": source.channels, "columns": target.stride}
+        return Launch("unpack", {"source": source, "target": target}, shape)
 
     def launches(self, step: Step) -> Iterator[Launch]:
         match step:
