@@ -112,6 +112,9 @@ class Buffer:
 Argument = Buffer | NDArray[Any] | None
 Tiles = Mapping[str, int]
 """A kernel's tuning parameters."""
+HALF_RUN = "half_run"
+"""The one tuning parameter that costs accuracy: how many products are summed in fp16 before they
+are added to the fp32 sums. With 0, or in a kernel without it, all sums are in fp32."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +172,10 @@ class LaunchPlan:
         """The device memory for the weights, and for the buffers of this many lanes."""
         working = sum(size * dtype.itemsize for size, dtype in self.storage(capacity).values())
         return lanes * working + sum(array.nbytes for array in self.weights().values())
+
+
+def half_run(tiles: Tiles) -> int:
+    return tiles.get(HALF_RUN, 0)
 
 
 def ceil_div(a: int, b: int) -> int:

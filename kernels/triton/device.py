@@ -45,10 +45,10 @@ class TritonDevice:
         return tiling.default_tiles(launch, self._tensor_cores)
 
     def choices(self, launch: Launch) -> Mapping[str, Sequence[int]]:
-        return tiling.choices(launch)
+        return tiling.choices(launch, self._tensor_cores)
 
     def fits(self, launch: Launch, tiles: Tiles) -> bool:
-        return tiling.fits_registers(tiles)  # Triton itself refuses too much shared memory.
+        return tiling.fits(tiles)  # Triton itself refuses too much shared memory.
 
     def open(
         self, plan: LaunchPlan, tuned: Mapping[str, Tiles], capacity: Capacity, lanes: int

@@ -45,6 +45,65 @@ def _rotate(
 
 
 @triton.jit
+def _sum_products(
+    starts: tl.tensor,
+    place: tl.tuple,
+    factor: tl.tensor,
+    offset: tl.tensor,
+    before: tl.tensor,
+    weights: tl.tensor,
+    column: tl.tensor,
+    SIZE: tl.constexpr,
+    INPUTS: tl.constexpr,
+    SOURCE_STRIDE: tl.constexpr,
+    ACTIVATION: tl.constexpr,
+    COLUMNS: tl.constexpr,
+    DEPTH: tl.constexpr,
+    HALF_RUN: tl.constexpr,
+) -> tl.tensor:
+    """A tile's fp32 sums over all taps and channels, given pointers to its rows' starts.
+
+    With HALF_RUN, a multiple of DEPTH, that many products at a time are first summed in fp16.
+    GeForce cards' tensor cores do that at twice the rate of fp32 sums.
+    """
+    PADDED: tl.constexpr = (INPUTS + ALIGNMENT - 1) // ALIGNMENT * ALIGNMENT
+    STEPS: tl.constexpr = (INPUTS + DEPTH - 1) // DEPTH
+    position, y, x, width, height = place
+    sums = tl.zeros([starts.shape[0], column.shape[0]], tl.float32)
+    run = tl.zeros(sums.shape, tl.float16)
+    for step in range(SIZE * SIZE * STEPS):
+        tap, k = step // STEPS, step % STEPS * DEPTH + tl.arange(0, DEPTH)
+        dy, dx = tap // SIZE - SIZE // 2, tap % SIZE - SIZE // 2
+        inside = k[None, :] < INPUTS
+        if SIZE > 1:
+            on_board = (y + dy >= 0) & (y + dy < height) & (x + dx >= 0) & (x + dx < width)
+            inside &= on_board[:, None]
+        a = tl.load(starts[:, None] + (dy * width + dx) * SOURCE_STRIDE + k[None, :], inside, 0.0)
+        if before is not None:
+            a = widen(a) * factor
+            if offset is not None:
+                a += tl.load(offset + position[:, None] * PADDED + k[None, :], inside, 0.0)
+            a = narrow(tl.where(inside, apply_norm(a, before, k, PADDED, ACTIVATION), 0.0), weights)
+        at = weights + (tap * PADDED + k[:, None]) * COLUMNS + column[None, :]
+        b = tl.load(at, (k[:, None] < PADDED) & (column[None, :] < COLUMNS), 0.0)
+        if HALF_RUN:
+            run = tl.dot(a, b, run, out_dtype=tl.float16)
+            if (step + 1) % (HALF_RUN // DEPTH) == 0:
+                sums, run = sums + run.to(tl.float32), tl.zeros_like(run)
+        else:
+            sums = tl.dot(a, b, sums, input_precision="ieee")
+    if HALF_RUN:
+        sums += run.to(tl.float32)  # The last run may be a short one.
+    return sums
+
+
+@triton.jit
+def _has_overflowed(sums: tl.tensor) -> tl.tensor:
+    """Whether any is infinite or NaN. Finite runs in fp16 are too small to overflow their total."""
+    return ~(tl.abs(tl.sum(sums)) < float("inf"))
+
+
+@triton.jit
 def product(
     board: tl.tensor,
     source: tl.tensor,
@@ -73,6 +132,7 @@ def product(
     DOWN: tl.constexpr,
     ACROSS: tl.constexpr,
     DEPTH: tl.constexpr,
+    HALF_RUN: tl.constexpr,
 ) -> None:
     """A program makes DOWN rows by ACROSS columns, from DEPTH channels of one tap at a time.
 
@@ -83,8 +143,6 @@ def product(
     residual and stored: as it is in `target` if KEEPS_RAW, and through the norm `after` in
     `activated`. Any of these arrays may be None.
     """
-    PADDED: tl.constexpr = (INPUTS + ALIGNMENT - 1) // ALIGNMENT * ALIGNMENT
-    STEPS: tl.constexpr = (INPUTS + DEPTH - 1) // DEPTH
     width = tl.load(board + 1) if ROWS else 1
     height = tl.load(board + 2) if ROWS else 1
     rows = tl.load(board) * width * height
@@ -99,22 +157,26 @@ def product(
     factor = _inverse_rms(starts, INPUTS, EPSILON, DEPTH) if EPSILON > 0 else 1.0
 
     sums = tl.zeros([DOWN, ACROSS], tl.float32)
-    for step in range(SIZE * SIZE * STEPS):
-        tap, k = step // STEPS, step % STEPS * DEPTH + tl.arange(0, DEPTH)
-        dy, dx = tap // SIZE - SIZE // 2, tap % SIZE - SIZE // 2
-        inside = k[None, :] < INPUTS
-        if SIZE > 1:
-            on_board = (y + dy >= 0) & (y + dy < height) & (x + dx >= 0) & (x + dx < width)
-            inside &= on_board[:, None]
-        a = tl.load(starts[:, None] + (dy * width + dx) * SOURCE_STRIDE + k[None, :], inside, 0.0)
-        if before is not None:
-            a = widen(a) * factor
-            if offset is not None:
-                a += tl.load(offset + position[:, None] * PADDED + k[None, :], inside, 0.0)
-            a = narrow(tl.where(inside, apply_norm(a, before, k, PADDED, ACTIVATION), 0.0), source)
-        at = weights + (tap * PADDED + k[:, None]) * COLUMNS + column[None, :]
-        b = tl.load(at, (k[:, None] < PADDED) & in_columns, 0.0)
-        sums = tl.dot(a, b, sums, input_precision="ieee")
+    # A run in fp16 can overflow though the result would not, and ReLU would then turn -inf into a
+    # plausible 0. So a tile with such a run is summed a second time, in fp32.
+    for attempt in tl.static_range(2 if HALF_RUN else 1):
+        if attempt == 0 or _has_overflowed(sums):
+            sums = _sum_products(
+                starts,
+                (position, y, x, width, height),
+                factor,
+                offset,
+                before,
+                weights,
+                column,
+                SIZE,
+                INPUTS,
+                SOURCE_STRIDE,
+                ACTIVATION,
+                COLUMNS,
+                DEPTH,
+                0 if attempt else HALF_RUN,
+            )
     sums *= (HALF_UNIT if HALF else 1.0) * (factor if before is None else 1.0)
 
     in_rows = own_row[:, None] < rows

@@ -1,13 +1,13 @@
 """Each Triton kernel's tuning parameters, and the arguments and grids that follow.
 
 A program handles `down` rows by `across` columns. Each step of its loop takes `depth` input
-channels, or in attention `keys` keys.
+channels, or in attention `keys` keys. Products on tensor cores also have `half_run`.
 """
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from katacy.kernels.plan import Board, Launch, Rows, Tiles, ceil_div
+from katacy.kernels.plan import HALF_RUN, Board, Launch, Rows, Tiles, ceil_div, half_run
 from katacy.kernels.triton.attention import attention
 from katacy.kernels.triton.pooling import board_norm, pool
 from katacy.kernels.triton.product import product
@@ -26,9 +26,12 @@ _CHOICES: dict[str, Mapping[str, Sequence[int]]] = {
     "product": {"down": _SIDES, "across": _SIDES, "depth": _SIDES[:4], **_OPTIONS},
     "attention": {"down": _SIDES, "keys": _SIDES[:4], **_OPTIONS},
 }
+HALF_RUNS = (0, 64, 128)
 
 
-def choices(launch: Launch) -> Mapping[str, Sequence[int]]:
+def choices(launch: Launch, tensor_cores: bool) -> Mapping[str, Sequence[int]]:
+    if launch.kernel == "product" and launch.shape["half"] and tensor_cores:
+        return {HALF_RUN: HALF_RUNS, **_CHOICES["product"]}  # The tuner tries them in this order.
     return _CHOICES.get(launch.kernel, {"down": _SIDES, "across": _SIDES[:4], **_OPTIONS})
 
 
@@ -48,18 +51,26 @@ def default_tiles(launch: Launch, tensor_cores: bool) -> Tiles:
     else:
         is_plain = all(launch.arrays[name] is None for name in ("before", "rotary"))
         down, depth, stages = 128 if is_plain else 64, 32, 4
-    return {"down": down, "across": across, "depth": depth, "num_warps": 4, "num_stages": stages}
+    tiles = {"down": down, "across": across, "depth": depth, "num_warps": 4, "num_stages": stages}
+    return tiles | {HALF_RUN: 0} if wide else tiles
 
 
-def fits_registers(tiles: Tiles) -> bool:
-    """Whether each thread's share of the sums fits 128 registers, half of the 255 that it has."""
+def fits(tiles: Tiles) -> bool:
+    """Whether each thread's share of the sums fits 128 registers, half of the 255 that it has.
+
+    A run in fp16 must also be a whole number of steps.
+    """
     sums = tiles["down"] * tiles.get("across", tiles.get("keys", 1))
+    if half_run(tiles):
+        if half_run(tiles) % tiles["depth"]:
+            return False
+        sums += sums // 2  # The run's own sums lie two to a register.
     return sums <= 128 * 32 * tiles["num_warps"]
 
 
 def constants(launch: Launch, tiles: Tiles) -> dict[str, Any]:
     """The compile-time arguments of a launch."""
-    named = {name.upper(): value for name, value in {**launch.shape, **tiles}.items()}
+    named = {name.upper(): value for name, value in {HALF_RUN: 0, **launch.shape, **tiles}.items()}
     return {name: named[name] for name in KERNELS[launch.kernel].arg_names if name in named}
 
 

@@ -4,13 +4,15 @@ from unittest import mock
 
 import pytest
 from fake_device import FakeGpu
+from gpu_cases import any_device
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from random_network import write_random_network
+from random_network import random_network, write_random_network
 
 from katacy.neuralnet.backends.gpu import loading
 from katacy.neuralnet.backends.gpu.planning import make_plan
 from katacy.neuralnet.backends.load import load_backend
+from katacy.neuralnet.program.lowering import lower
 from katacy.neuralnet.tuning import tuning_file
 from katacy.neuralnet.tuning.tuning_file import TuningFile
 
@@ -89,3 +91,18 @@ def test_a_released_gpu_tuning_outlives_edits_to_the_kernels_source(home, backen
     file.path.parent.mkdir(parents=True, exist_ok=True)
     file.path.write_text(json.dumps(stored | {"shapes": {"a": {"down": 2}}}))
     assert file.read({"a": {"down": (1, 2)}}) == {"a": {"down": 2}}
+
+
+def test_a_released_entry_takes_the_default_of_a_parameter_that_it_lacks(home):
+    device = any_device("cuda")
+    plan = make_plan(lower(random_network(17)), half=True, winograd=False)
+    products = {one.key: one for one in plan.launches if one.kernel == "product"}
+    released = {"down": 32, "across": 64, "depth": 16, "num_warps": 8, "num_stages": 3}
+    stored = {"version": 1, "device": "Abacus", "driver": "1.0", "kernels": "be05c30a02992808"}
+    FILE.path.parent.mkdir(parents=True)
+    FILE.path.write_text(json.dumps(stored | {"shapes": dict.fromkeys(products, released)}))
+    found = FILE.read({one.key: device.choices(one) for one in plan.launches})
+    assert found == {
+        key: {**device.default_tiles(one), **released} for key, one in products.items()
+    }
+    assert {tiles.get("half_run") for tiles in found.values()} <= {0, None}

@@ -5,7 +5,7 @@ import statistics
 import time
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -22,6 +22,7 @@ from katacy.neuralnet.backends.cpu.loading import BLOCKING_CHOICES, CpuSetup
 from katacy.neuralnet.backends.gpu.devices import auto_order
 from katacy.neuralnet.backends.gpu.loading import check_lane, open_lanes, select_devices
 from katacy.neuralnet.backends.gpu.planning import make_plan
+from katacy.neuralnet.backends.gpu.serving import run_in_batches
 from katacy.neuralnet.backends.load import first_gpu_result
 from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.backends.probes import difference, probe_inputs
@@ -33,7 +34,13 @@ from katacy.neuralnet.program.operations import Program
 from katacy.neuralnet.tuning.tuning_file import Choices, TuningFile
 
 _TOLERANCE = 0.01
-"""Candidates differ only in the order of their sums, and so at most in the last bit of fp16."""
+"""Candidates differ only in the order and rounding of their sums: in the last bits of fp16."""
+_NETWORK_TOLERANCE = 0.02
+"""How far a tuning may move the whole network's outputs from those of the defaults.
+
+A third of what the first-use check allows, so that other positions have room to be worse.
+"""
+_NETWORK_POSITIONS = 4
 _SAMPLE_S = 0.01
 """The least duration of one timing. Short kernels are repeated to fill it."""
 _RACE_ROUNDS = 7
@@ -97,6 +104,14 @@ class Bench(ABC):
         """A longer comparison with the defaults, to confirm that a race was not won by luck."""
         return compare_in_turns(*self._timers(key, self.subjects[key].default, tiles))
 
+    def check_network(self, tuned: Mapping[str, Tiles]) -> None:
+        """Raise if these tiles make the whole network too inexact.
+
+        A bench whose shapes are parts of the network must override this, since errors add up.
+        """
+        for key, tiles in tuned.items():
+            self._checked(key, tiles)
+
     def _timers(self, key: str, rival: Tiles, challenger: Tiles) -> tuple[Timer, Timer]:
         old, new = self._checked(key, rival), self._checked(key, challenger)
         times = math.ceil(_SAMPLE_S / _seconds(lambda: old.repeat(1)))
@@ -125,17 +140,30 @@ class GpuBench(Bench):
     ) -> None:
         super().__init__()
         plan = make_plan(network.program, half=half, winograd=device.winograd)
-        self._device, self._board = device, board
+        self._device, self._board, self._plan = device, board, plan
+        self._network, self._half = network, half
         self._capacity = Capacity(math.ceil(board.tiles / 25) + board.positions // 4)
         self._launches = {launch.key: launch for launch in plan.launches}
-        (lane,) = open_lanes(device, plan, {}, self._capacity, 1)
-        check_lane(lane, device, network.info, network.program, self._capacity, half)
+        self._default_outputs = self._network_outputs({})
         uses = Counter(launch.key for launch in plan.launches)
         self.file = TuningFile(backend, device.name, device.driver)
         self.subjects = {
             key: Subject(key, uses[key], device.choices(launch), device.default_tiles(launch))
             for key, launch in self._launches.items()
         }
+
+    def check_network(self, tuned: Mapping[str, Tiles]) -> None:
+        error = difference(self._default_outputs, self._network_outputs(tuned))
+        if error > _NETWORK_TOLERANCE:
+            raise KatacyError(f"the network's outputs move by {error:.1%}")
+
+    def _network_outputs(self, tuned: Mapping[str, Tiles]) -> list[Floats]:
+        """Put a tuning through the engine's first-use check, and then evaluate a few positions."""
+        info, program = self._network.info, self._network.program
+        (lane,) = open_lanes(self._device, self._plan, tuned, self._capacity, 1)
+        check_lane(lane, self._device, info, program, self._capacity, self._half)
+        inputs = probe_inputs(info, _NETWORK_POSITIONS, self._board.width, self._board.height)
+        return run_in_batches(lane, self._capacity, inputs)
 
     def _build(self, key: str, tiles: Tiles) -> Built:
         launch, board = self._launches[key], self._board

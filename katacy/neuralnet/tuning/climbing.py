@@ -1,12 +1,13 @@
 """What to try next: a hill climb for each shape, with most tries where most time goes."""
 
+import math
 import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 
 from katacy.core.comparison import LEAST_GAIN
-from katacy.kernels.plan import Tiles
+from katacy.kernels.plan import HALF_RUN, Tiles, half_run
 from katacy.neuralnet.tuning.benches import Subject
 
 
@@ -31,6 +32,8 @@ class Climb:
     """How many candidates have been raced, not counting suggestions."""
     suggestions: list[Tiles] = field(default_factory=list)
     """Tiles that have won at a shape of the same kernel. They are tried first."""
+    longest_half_run: float = math.inf
+    """Lowered once a longer run of fp16 sums has made the whole network too inexact."""
 
     @property
     def seconds(self) -> float:
@@ -48,10 +51,19 @@ class Climb:
         self.tried.append(self.best)
         self.best, self.best_ratio = self.confirmed, self.confirmed_ratio
 
+    def refuse_half_run(self) -> None:
+        """Drop `best` for its fp16 sums, and try its other parameters again without them."""
+        self.longest_half_run = half_run(self.best) - 1
+        exact = {**self.best, HALF_RUN: 0}
+        self.suggestions.insert(0, exact)
+        self.tried = [tiles for tiles in self.tried if tiles != exact]
+        self.settle(1.0)
+
     def candidate(self) -> Tiles | None:
         """The next tiles to try, or None if the best has no untried neighbour."""
         untried = (t for t in (*self.suggestions, *self._neighbors()) if t not in self.tried)
-        return next((tiles for tiles in untried if tiles != self.best), None)
+        allowed = (tiles for tiles in untried if half_run(tiles) <= self.longest_half_run)
+        return next((tiles for tiles in allowed if tiles != self.best), None)
 
     def _neighbors(self) -> Iterator[Tiles]:
         """The tiles that differ from the best by one step in one parameter, and then in two."""
@@ -90,5 +102,7 @@ def record(climbs: Sequence[Climb], climb: Climb, tiles: Tiles, ratio: float) ->
     for other in climbs:
         # A key starts with the kernel's name.
         if other.subject.key.split()[0] == climb.subject.key.split()[0]:
-            other.suggestions.insert(0, tiles)
+            # Its parameters may differ, as a product in fp32 has no `half_run`.
+            shared = {name: tiles.get(name, value) for name, value in other.best.items()}
+            other.suggestions.insert(0, shared)
     return True

@@ -12,6 +12,7 @@ from typing import Any
 
 from katacy.core.comparison import UNSTEADY
 from katacy.core.progress import show_progress
+from katacy.kernels.plan import half_run
 from katacy.neuralnet.backends.options import BackendOptions
 from katacy.neuralnet.tuning.bench_process import BenchProcess, Failed, OutOfTime
 from katacy.neuralnet.tuning.benches import Subject, Unfit, open_benches
@@ -22,6 +23,8 @@ from katacy.neuralnet.tuning.tuning_file import TuningFile
 _CONFIRM_EVERY_S = 15.0
 _PROBES_S = 1.0
 """The time that a confirmation spends on checking that the machine is quiet."""
+_NETWORK_CHECK_S = 4.0
+"""The time kept for checking the whole network, without which no sums in fp16 are saved."""
 _RACES_PER_CONFIRMATION = 2.5
 """Generously, how much longer a shape's confirmation takes than one of its races."""
 
@@ -61,7 +64,8 @@ def tune(bench_process: BenchProcess, bench: int, end_s: float) -> None:
     show_progress()
     print(f"Tuning {len(subjects)} shapes for {file.backend} on {file.device}")
     climbs = _starting_points(ask, file, subjects)
-    confirmer, races = Confirmer(file, partial(ask, "against_default")), Races()
+    confirmer = Confirmer(file, partial(ask, "against_default"), partial(ask, "check_network"))
+    races = Races()
     with suppress(OutOfTime):
         confirmer.confirm(climbs)  # An earlier tuning must prove itself too.
         if confirmer.too_busy:
@@ -70,6 +74,8 @@ def tune(bench_process: BenchProcess, bench: int, end_s: float) -> None:
         while _climb_a_while(ask, climbs, races, end_s):
             confirmer.confirm(climbs)
     show_progress()
+    if confirmer.refusal:
+        print(f"Passed over some sums in fp16: {confirmer.refusal}")
     _report(file, climbs, races, confirmer.too_busy)
 
 
@@ -113,8 +119,9 @@ def _climb_a_while(ask: Ask, climbs: list[Climb], races: Races, end_s: float) ->
 
 
 def _confirmation_s(climbs: list[Climb]) -> float:
-    races_s = sum(climb.race_s for climb in climbs if climb.is_unconfirmed)
-    return _PROBES_S + _RACES_PER_CONFIRMATION * races_s
+    waiting = [climb for climb in climbs if climb.is_unconfirmed]
+    check_s = _NETWORK_CHECK_S if any(half_run(climb.best) for climb in waiting) else 0
+    return _PROBES_S + check_s + _RACES_PER_CONFIRMATION * sum(climb.race_s for climb in waiting)
 
 
 def _report(file: TuningFile, climbs: list[Climb], races: Races, too_busy: str | None) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 from katacy.core.errors import KatacyError
 from katacy.core.files import read_lines, write_whole
 from katacy.core.folders import cache_folder, make_folder
-from katacy.kernels.plan import Tiles
+from katacy.kernels.plan import HALF_RUN, Tiles
 
 FORMAT_VERSION = 1
 MAX_FILE_MB = 16
@@ -24,6 +24,9 @@ KERNEL_VERSIONS = {"cpu": "", "cuda": "be05c30a02992808", "opencl": "cabb88b88f1
 Change a backend's value, to any new text, only when its kernels change so much that earlier
 timings mislead. Every user of that backend must then tune again.
 """
+
+_ADDED_PARAMETERS = {HALF_RUN: 0}
+"""The defaults of the parameters that a released file may lack. Each is what that release did."""
 
 Choices = Mapping[str, Sequence[int]]
 """The allowed values of each tuning parameter."""
@@ -46,11 +49,12 @@ class TuningFile:
     def read(self, choices: Mapping[str, Choices]) -> dict[str, Tiles]:
         """The stored tiles of those shapes in `choices` that have any.
 
-        A stale or damaged file gives none, and logs a warning.
+        A parameter that is newer than the file gets its default. A stale or damaged file gives
+        none, and logs a warning.
         """
         try:
             shapes = self._shapes()
-            found = {key: shapes[key] for key in choices if key in shapes}
+            found = {key: _completed(shapes[key], choices[key]) for key in choices if key in shapes}
             if not all(_is_among(tiles, choices[key]) for key, tiles in found.items()):
                 raise KatacyError("it is damaged")
         except KatacyError as fault:
@@ -98,6 +102,11 @@ def kernels_digest(backend: str) -> str:
     folder = files("katacy.kernels") / ("triton" if backend == "cuda" else backend)
     sources = sorted(p.read_bytes() for p in folder.iterdir() if p.name.endswith((".py", ".cl")))
     return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+
+
+def _completed(tiles: Tiles, choices: Choices) -> Tiles:
+    added = {name: value for name, value in _ADDED_PARAMETERS.items() if name in choices}
+    return {**added, **tiles}
 
 
 def _is_among(tiles: Tiles, choices: Choices) -> bool:
