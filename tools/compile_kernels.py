@@ -34,10 +34,8 @@ from katacy.neuralnet.program.lowering import lower
 
 SHARED_KB = {"sm_75": 64, "sm_80": 163, "sm_89": 99, "sm_90": 227, "sm_120": 99, "gfx1100": 64}
 """The most for one block, from the vendors' programming guides."""
-_HALF_SUMS = (
-    r"mma\.sync\S*\.f16\.f16\.f16\.f16\b|wgmma\.mma_async\S*k16\.f16\.f16\.f16\b|v_wmma_f16_"
-)
-"""The matrix instructions whose result is in fp16: NVIDIA's two in PTX, and AMD's."""
+_HALF_SUMS = r"\b(mma\.sync\S*\.f16|wgmma\.mma_async\S*k16)\.f16\.f16\.f16\b"
+"""PTX's matrix instructions whose result is in fp16."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ def compile_launch(launch: Launch, target: str, half_run: int = 0) -> Usage:
     Like the JIT, it takes pointers to be aligned to 16 bytes, and absent ones to be constants.
     """
     kernel, is_amd = tiling.KERNELS[launch.kernel], target.startswith("gfx")
-    tiles = tiling.default_tiles(launch, _has_tensor_cores(target))
+    tiles = tiling.default_tiles(launch, tensor_cores=is_amd or _is_from_sm_80(target))
     if half_run:
         tiles = {**tiles, HALF_RUN: half_run}
     constants: dict[str, Any] = tiling.constants(launch, tiles)
@@ -75,8 +73,7 @@ def compile_launch(launch: Launch, target: str, half_run: int = 0) -> Usage:
     if is_amd:
         text = built.asm["amdgcn"]
         registers, spilled = _number(r"NumVgprs: ", text), _number(r"ScratchSize: ", text)
-        half_sums = bool(re.search(_HALF_SUMS, text))
-        return Usage(built.metadata.shared, registers, spilled, "v_wmma" in text, half_sums)
+        return Usage(built.metadata.shared, registers, spilled, "v_wmma" in text, False)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "cubin").write_bytes(built.asm["cubin"])
         command = [triton.knobs.nvidia.cuobjdump.path, "-res-usage", f"{folder}/cubin"]
@@ -87,8 +84,8 @@ def compile_launch(launch: Launch, target: str, half_run: int = 0) -> Usage:
     return Usage(built.metadata.shared, _number("REG:", text), spilled, tensor_cores, half_sums)
 
 
-def _has_tensor_cores(target: str) -> bool:
-    return target.startswith("gfx") or int(target[3:]) >= 80
+def _is_from_sm_80(target: str) -> bool:
+    return target.startswith("sm_") and int(target[3:]) >= 80
 
 
 def _number(label: str, text: str) -> int:
@@ -97,7 +94,7 @@ def _number(label: str, text: str) -> int:
 
 def complaints(launch: Launch, target: str, usage: Usage, half_run: int = 0) -> list[str]:
     """A line for each limit that a compiled kernel breaks."""
-    is_strict = target.startswith("sm_") and int(target[3:]) >= 80
+    is_strict = _is_from_sm_80(target)
     is_matrix = launch.kernel in ("product", "attention") and launch.shape["half"]
     checks = {
         f"needs {usage.shared_bytes} bytes": usage.shared_bytes > 1024 * SHARED_KB[target],
@@ -136,8 +133,8 @@ def parse_flags() -> argparse.Namespace:
     flags.targets = targets = flags.targets.split(",")
     if not set(targets) <= set(SHARED_KB):
         parser.error(f"the targets must be among {', '.join(SHARED_KB)}")
-    if flags.half_run and (flags.fp32 or not all(map(_has_tensor_cores, targets))):
-        parser.error("--half-run needs fp16, and targets with tensor cores")
+    if flags.half_run and (flags.fp32 or not all(map(_is_from_sm_80, targets))):
+        parser.error("--half-run needs fp16, and targets from sm_80 up")
     return flags
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import torch
 import triton
 
-from katacy.kernels.plan import Capacity, Launch, LaunchPlan, Tiles
+from katacy.kernels.plan import HALF_RUN, Capacity, Launch, LaunchPlan, Tiles
 from katacy.kernels.triton import tiles as tiling
 from katacy.kernels.triton.lanes import GraphLane, InterpretedLane, Kernels
 
@@ -45,7 +45,11 @@ class TritonDevice:
         return tiling.default_tiles(launch, self._tensor_cores)
 
     def choices(self, launch: Launch) -> Mapping[str, Sequence[int]]:
-        return tiling.choices(launch, self._tensor_cores)
+        choices = tiling.choices(launch, self._tensor_cores)
+        if torch.version.hip and HALF_RUN in choices:
+            # For gfx1100, Triton 3.9 sums a run in fp32 all the same, and only spills more.
+            return {**choices, HALF_RUN: (0,)}
+        return choices
 
     def fits(self, launch: Launch, tiles: Tiles) -> bool:
         return tiling.fits(tiles)  # Triton itself refuses too much shared memory.

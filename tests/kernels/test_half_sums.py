@@ -12,11 +12,16 @@ from katacy.neuralnet.program.operations import Convolution, Program
 WHOLE_NETWORK = next(name for name in RAGGED if name.startswith("whole"))
 
 
+def a_product():
+    return make_plan(build_case(RAGGED[0])[0], half=True, winograd=False).launches[-1]
+
+
 @pytest.fixture(params=[any_device, pytest.param(real_gpu, marks=pytest.mark.gpu)])
 def device(request):
     device = request.param("cuda")
-    if not device._tensor_cores:
-        pytest.skip("it has no tensor cores that Triton uses")
+    if device.choices(a_product()).get("half_run", (0,)) == (0,):
+        assert device.is_gpu or pytest.importorskip("torch").version.hip
+        pytest.skip("Triton sums in fp16 only on NVIDIA's GPUs from sm_80 up")
     return device
 
 
@@ -75,3 +80,8 @@ def test_a_run_must_be_whole_steps_and_leave_room_in_the_registers(device):
     for change in ({"depth": 128}, {"across": 128}):
         assert not device.fits(None, tiles | change)
         assert device.fits(None, tiles | change | {"half_run": 0})
+
+
+def test_it_is_not_tried_under_rocm(device, monkeypatch):
+    monkeypatch.setattr("torch.version.hip", "6.4")
+    assert device.choices(a_product())["half_run"] == (0,)
