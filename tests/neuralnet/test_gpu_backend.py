@@ -30,6 +30,7 @@ from katacy.neuralnet.evaluator import Evaluator
 from katacy.neuralnet.format.reader import read_network
 from katacy.neuralnet.info import NetworkInfo
 from katacy.neuralnet.program.lowering import lower
+from katacy.neuralnet.tuning.tuning_file import TuningFile
 from katacy.search.pool import SearchPool
 from katacy.search.search import Search
 
@@ -142,6 +143,18 @@ def test_a_backend_that_is_named_fails_with_the_remedy(model, install, fault, wo
     install(cuda=[FakeGpu(model, **fault)], opencl=[FakeGpu(model)])
     with pytest.raises(KatacyError, match=f"cannot use cuda: .*{words}.*backend=auto"):
         load_backend(model, BackendOptions("cuda"))
+
+
+@pytest.mark.parametrize(("error", "run"), [(0, 64), (np.nan, 0)])
+def test_tuned_sums_in_fp16_are_dropped_if_the_check_fails(model, install, notices, error, run):
+    device = FakeGpu(model, choices=lambda launch: {"down": (1, 2), "half_run": (0, 64)})
+    key = make_plan(device.program, half=True, winograd=False).launches[3].key
+    TuningFile("cuda", "Abacus", "1.0").update({key: {"down": 2, "half_run": 64}})
+    device.mischief = lambda outs: [x + error if device.tuned[key]["half_run"] else x for x in outs]
+    install(cuda=[device])
+    assert load_backend(model, BackendOptions("cuda")).description.startswith("Abacus")
+    assert device.tuned == {key: {"down": 2, "half_run": run}}
+    assert len(notices()) == (run == 0)
 
 
 def test_a_machine_without_a_gpu_gets_one_line_and_no_notice(model, install, notices):

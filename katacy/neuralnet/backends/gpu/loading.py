@@ -11,7 +11,7 @@ from katacy import __version__
 from katacy.core.errors import KatacyError
 from katacy.core.folders import cache_folder
 from katacy.kernels.device import BatchRunner, Device, Lane, ListedDevice
-from katacy.kernels.plan import Capacity, LaunchPlan, Tiles
+from katacy.kernels.plan import HALF_RUN, Capacity, LaunchPlan, Tiles, half_run
 from katacy.neuralnet.backends.cpu.loading import CpuSetup
 from katacy.neuralnet.backends.gpu.backend import DeviceBackend
 from katacy.neuralnet.backends.gpu.devices import choose_devices, find_devices
@@ -47,9 +47,8 @@ def open_gpu_backend(
     devices, half = select_devices(backend, options)
     plan = make_plan(program, half=half, winograd=devices[0].winograd)
     capacity, lanes = _fitting_capacity(options.capacity, plan, devices), list[Lane]()
-    for device in devices:
-        choices = {launch.key: device.choices(launch) for launch in plan.launches}
-        tuned = TuningFile(backend, device.name, device.driver).read(choices)
+
+    def checked_lanes(device: Device, tuned: Mapping[str, Tiles]) -> Sequence[Lane]:
         record = _record_of_check(backend, device, plan, tuned)
         if is_new := not os.path.exists(record):
             _log.info("First use of this network on %s: compiling and checking", device.name)
@@ -59,7 +58,20 @@ def open_gpu_backend(
             with suppress(OSError):  # Without the record, the next start checks again.
                 record.parent.mkdir(parents=True, exist_ok=True)
                 record.touch()
-        lanes += own
+        return own
+
+    for device in devices:
+        choices = {launch.key: device.choices(launch) for launch in plan.launches}
+        tuned = TuningFile(backend, device.name, device.driver).read(choices)
+        if any(map(half_run, tuned.values())):
+            # Networks of one shape share a tuning, but the tuner checked only one of them.
+            try:
+                lanes += checked_lanes(device, tuned)
+                continue
+            except KatacyError as fault:
+                _log.warning("Not using the tuning's sums in fp16, with which %s", fault)
+            tuned = {k: {**one, HALF_RUN: 0} if half_run(one) else one for k, one in tuned.items()}
+        lanes += checked_lanes(device, tuned)
     names = " and ".join(device.name for device in devices)
     description = f"{names} through {backend} in {'fp16' if half else 'fp32'}"
     return start_backend(
