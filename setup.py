@@ -1,6 +1,7 @@
 """Build the extensions. The package's metadata is in pyproject.toml."""
 
 import os
+import platform
 import runpy
 import sys
 import sysconfig
@@ -21,10 +22,11 @@ DEBUG_FLAGS = {
     "address": "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-wrapv",
     "thread": "-O1 -fsanitize=thread",
     "profile": "-fno-omit-frame-pointer",
+    "quick": "",
 }
 DEBUG = os.environ.get("KATACY_DEBUG", "")
 if DEBUG not in DEBUG_FLAGS:
-    sys.exit(f"KATACY_DEBUG is checks, address, thread or profile, not {DEBUG!r}")
+    sys.exit(f"KATACY_DEBUG is checks, address, thread, profile or quick, not {DEBUG!r}")
 BUILD = f"build/{DEBUG}" if DEBUG else "build"
 DIRECTIVES = {
     "language_level": 3,
@@ -34,13 +36,19 @@ DIRECTIVES = {
     "cdivision": True,
 }
 if sys.platform == "win32":
-    FLAGS = ["/std:c++17", "/O2"]
+    # Without /permissive-, MSVC reads lambdas and templates by rules older than C++17's, and
+    # without /utf-8 it reads the source in the system's code page. The macro lets a std::mutex
+    # work with a msvcp140.dll from before 14.40, which another package may have loaded first.
+    FLAGS = ["/std:c++17", "/O2", "/permissive-", "/utf-8", "/bigobj"]
+    FLAGS += ["/D_DISABLE_CONSTEXPR_MUTEX_CONSTRUCTOR"]
 else:
     FLAGS = ["-std=c++17", "-O2", "-g1", "-fvisibility=hidden", "-fno-math-errno"]
 FLAGS += DEBUG_FLAGS[DEBUG].split()
 # The engine's loops over the board are written for the compiler to vectorise, which GCC at -O2
 # does only when asked. Neither flag changes the result of any arithmetic.
 VECTORIZE = [] if sys.platform == "win32" else ["-ftree-vectorize", "-fno-trapping-math"]
+# A quick build still optimises the kernels, without which no network would run at a usable pace.
+MODULE_FLAGS = FLAGS + (["-O0", "-g0"] if DEBUG == "quick" else [])
 
 CPU = Path("kernels/cpu")
 BUILD_FLAGS = (CPU / "build_flags.py").as_posix()
@@ -50,6 +58,21 @@ COMPILER_REMEDIES = {
     "win32": 'install "Build Tools for Visual Studio", with "Desktop development with C++"',
     "linux": "sudo apt install g++ python3-dev (or sudo dnf install gcc-c++ python3-devel)",
 }
+
+
+def choose_kernel_sets() -> dict[str, tuple[str, str, str]]:
+    """Those of the target's architecture. On a Mac, this also narrows the build to that one."""
+    target = runpy.run_path((CPU / "build_target.py").as_posix())
+    try:
+        if (name := sysconfig.get_platform()).startswith("macosx"):
+            os.environ |= target["mac_environment"](name, platform.machine(), os.environ)
+        is_arm = target["is_arm"](sysconfig.get_platform())
+    except ValueError as fault:
+        sys.exit(str(fault))
+    return runpy.run_path(BUILD_FLAGS)["ARM_SETS" if is_arm else "X86_SETS"]
+
+
+KERNEL_SETS = choose_kernel_sets()
 
 
 class BuildExtensions(build_ext):
@@ -69,11 +92,11 @@ class BuildExtensions(build_ext):
 
     def build_extension(self, extension: Extension) -> None:
         if extension.name == "katacy.kernels.cpu.binding":
-            target = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
-            is_arm = "arm64" in target or "aarch64" in target
-            sets = runpy.run_path(BUILD_FLAGS)["ARM_SETS" if is_arm else "X86_SETS"]
-            with ThreadPoolExecutor(os.cpu_count()) as pool:
-                extension.extra_objects = list(pool.map(self.build_kernels, sets, sets.values()))
+            with ThreadPoolExecutor(self.parallel or 1) as pool:
+                objects = list(pool.map(self.build_kernels, KERNEL_SETS, KERNEL_SETS.values()))
+            # A linker keeps the first copy of an inline function that several objects have, so the
+            # set that every CPU can run goes first.
+            extension.extra_objects = objects[::-1]
         super().build_extension(extension)
 
     def build_kernels(self, name: str, options: tuple[str, str, str]) -> str:
@@ -83,7 +106,8 @@ class BuildExtensions(build_ext):
         newest = max(map(os.path.getmtime, [source, __file__, BUILD_FLAGS, *HEADERS]))
         if self.force or not built.exists() or built.stat().st_mtime < newest:
             defines = [("KERNEL_SET", name), *((macro, None) for macro in macros)]
-            flags = FLAGS + (msvc_flags if sys.platform == "win32" else gcc_flags)
+            # With setuptools' /GL, MSVC would generate all the sets' code together, at link time.
+            flags = FLAGS + ([*msvc_flags, "/GL-"] if sys.platform == "win32" else gcc_flags)
             self.compiler.compile([source], folder, defines, extra_postargs=flags)
         return str(built)
 
@@ -96,7 +120,7 @@ def cpu_extension() -> Extension:
         depends=[*HEADERS, BUILD_FLAGS, (CPU / "kernel_set.cpp").as_posix()],
         language="c++",
         include_dirs=["."],
-        extra_compile_args=FLAGS,
+        extra_compile_args=MODULE_FLAGS,
         extra_link_args=DEBUG_FLAGS[DEBUG].split(),
     )
 
@@ -110,7 +134,7 @@ def engine_extensions() -> list[Extension]:
             [path.as_posix()],
             language="c++",
             include_dirs=["."],
-            extra_compile_args=FLAGS + VECTORIZE,
+            extra_compile_args=MODULE_FLAGS + VECTORIZE,
             extra_link_args=DEBUG_FLAGS[DEBUG].split(),
         )
         for path in paths
