@@ -1,3 +1,4 @@
+# This workflow has never run. pyproject.toml says which wheels are built, and how each is tested.
 name: Wheels
 
 on:
@@ -26,6 +27,7 @@ jobs:
       matrix:
         os: [ubuntu-latest, ubuntu-24.04-arm, macos-latest, macos-15-intel, windows-latest]
     runs-on: ${{ matrix.os }}
+    timeout-minutes: 240
     steps:
       - uses: actions/download-artifact@v4
         with:
@@ -33,7 +35,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.13"
-      - run: python -m pip install "cibuildwheel>=3.2,<4"
+      - run: python -m pip install "cibuildwheel>=4.4,<5"
       - run: python -m cibuildwheel --output-dir wheelhouse katacy-*.tar.gz
         shell: bash
       - uses: actions/upload-artifact@v4

@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 from urllib.error import HTTPError, URLError
 
+import truststore
+
 from katacy import __version__
 from katacy.core.errors import KatacyError
 from katacy.core.progress import progress_bar, show_progress
@@ -88,13 +90,24 @@ def _with_retries(
             time.sleep(wait_s)
 
 
+def _tls_context() -> ssl.SSLContext:
+    """Trusts what the system does, since python.org's Python for the Mac has no certificates.
+
+    On a Mac and on Windows truststore ignores OpenSSL's variables, so they keep OpenSSL in charge.
+    """
+    if os.environ.get("SSL_CERT_FILE") or os.environ.get("SSL_CERT_DIR"):
+        return ssl.create_default_context()
+    return truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+
+
 def _open(url: str, start: int) -> HTTPResponse:
     headers = {"User-Agent": f"katacy/{__version__}"}
     if start:
         headers["Range"] = f"bytes={start}-"
     try:
         request = urllib.request.Request(url, headers=headers)
-        opener = urllib.request.build_opener(_SafeRedirects)
+        secure = urllib.request.HTTPSHandler(context=_tls_context())
+        opener = urllib.request.build_opener(_SafeRedirects, secure)
         response: HTTPResponse = opener.open(request, timeout=_TIMEOUT_S)
         return response
     except HTTPError as refusal:
