@@ -83,7 +83,7 @@ def build_wheel(architecture: str, options: argparse.Namespace) -> Path:
     compiler = write_script(folder / "compile", COMPILER % f"{zig} c++ -fno-sanitize=undefined")
     linker = write_script(folder / "link", COMPILER % f"{zig} cc -shared -undefined dynamic_lookup")
     variables = cross_variables(
-        *(shlex.quote(str(x)) for x in (compiler, linker)), prefix, "darwin"
+        shlex.quote(str(compiler)), shlex.quote(str(linker)), prefix, "darwin"
     )
     variables |= {
         "_PYTHON_HOST_PLATFORM": "macosx-10.9-universal2",
