@@ -61,7 +61,7 @@ def main() -> None:
     folder = build_folder(options, "arm-linux")
     library, packages = folder / "lib", folder / "packages"
     install_dependencies(packages)
-    variables = cross_variables(COMPILER, f"{COMPILER} -shared", prefix, "aarch64-linux-gnu")
+    variables = cross_variables(COMPILER, "-shared", prefix, "aarch64-linux-gnu")
     variables["_PYTHON_HOST_PLATFORM"] = "linux-aarch64"
     build = ["build", "--build-lib", library, "--build-temp", folder / "objects"]
     run_setup(sys.executable, build, variables, options.quick)

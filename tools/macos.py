@@ -81,10 +81,8 @@ def build_wheel(architecture: str, options: argparse.Namespace) -> Path:
     folder = build_folder(options, f"macos-{architecture}")
     zig = shlex.join([sys.executable, "-m", "ziglang"])
     compiler = write_script(folder / "compile", COMPILER % f"{zig} c++ -fno-sanitize=undefined")
-    linker = write_script(folder / "link", COMPILER % f"{zig} cc -shared -undefined dynamic_lookup")
-    variables = cross_variables(
-        shlex.quote(str(compiler)), shlex.quote(str(linker)), prefix, "darwin"
-    )
+    link_flags = "-shared -undefined dynamic_lookup -nostdlib++"
+    variables = cross_variables(shlex.quote(str(compiler)), link_flags, prefix, "darwin")
     variables |= {
         "_PYTHON_HOST_PLATFORM": "macosx-10.9-universal2",
         "MACOSX_DEPLOYMENT_TARGET": "",

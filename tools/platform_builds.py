@@ -92,13 +92,13 @@ def run_setup(
     run([python, "setup.py", *arguments], {**variables, **debug}, quiet=True)
 
 
-def cross_variables(compiler: str, linker: str, prefix: Path, suffix: str) -> dict[str, str]:
+def cross_variables(compiler: str, link_flags: str, prefix: Path, suffix: str) -> dict[str, str]:
     """Those that make this Python's setuptools build extensions for the Python in `prefix`."""
     flags = shlex.join(["-DNDEBUG", "-fwrapv", f"-I{prefix}/include/python{CROSS_PYTHON}"])
     return {
         **dict.fromkeys(["CC", "CXX"], compiler),
         **dict.fromkeys(["CFLAGS", "CXXFLAGS"], flags),
-        **dict.fromkeys(["LDSHARED", "LDCXXSHARED"], linker),
+        **dict.fromkeys(["LDSHARED", "LDCXXSHARED"], f"{compiler} {link_flags}"),
         "SETUPTOOLS_EXT_SUFFIX": f".cpython-{CROSS_PYTHON.replace('.', '')}-{suffix}.so",
     }
 
