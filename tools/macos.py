@@ -89,7 +89,9 @@ def build_wheel(architecture: str, options: argparse.Namespace) -> Path:
         "ARCHFLAGS": f"-arch {architecture}",
         "ZIG_GLOBAL_CACHE_DIR": str(options.work / "zig"),
     }
-    shutil.rmtree(folder / "wheel", ignore_errors=True)
+    # A failed link leaves an empty module that would pass for built. zig caches the objects.
+    for stale in ("lib", "wheel"):
+        shutil.rmtree(folder / stale, ignore_errors=True)
     arguments = ["build", "--build-lib", folder / "lib", "--build-temp", folder / "objects"]
     arguments += ["bdist_wheel", "--bdist-dir", folder / "staging", "--dist-dir", folder / "wheel"]
     run_setup(sys.executable, arguments, variables, options.quick)
