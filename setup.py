@@ -34,6 +34,7 @@ DIRECTIVES = {
     "wraparound": False,
     "initializedcheck": DEBUG == "checks",
     "cdivision": True,
+    "freethreading_compatible": True,
 }
 if sys.platform == "win32":
     # Without /permissive-, MSVC reads lambdas and templates by rules older than C++17's, and

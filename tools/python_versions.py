@@ -58,7 +58,9 @@ def check(version: str, options: argparse.Namespace) -> None:
     library, objects = folder / "lib", build_folder(options, "python-objects")
     build = ["build", "--build-lib", library, "--build-temp", objects]
     run_setup(python, build, {}, options.quick)
-    run([write_launcher(folder, python, [library]), "runtests"])
+    # A free-threaded Python warns when a module makes it turn the GIL back on.
+    warnings = {"PYTHONWARNINGS": "error:The global interpreter lock:RuntimeWarning"}
+    run([write_launcher(folder, python, [library]), "runtests"], warnings)
     if options.threads:
         variables = {"PYTHONPATH": str(library)}
         if version.endswith("t"):
