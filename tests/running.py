@@ -30,7 +30,7 @@ class Engine:
     """A subcommand that answers lines, as its client sees it."""
 
     def __init__(self, model, settings="maxVisits=20", *flags):
-        self._stderr = tempfile.TemporaryFile("w+")  # noqa: SIM115
+        self._stderr = tempfile.TemporaryFile("w+", encoding="utf-8")  # noqa: SIM115
         self.process = subprocess.Popen(
             [*KATACY, self.subcommand, "-model", model, "-override-config", settings, *flags],
             stdin=subprocess.PIPE,

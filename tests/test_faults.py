@@ -52,14 +52,6 @@ def limited(kind, amount):
     return {"preexec_fn": lambda: resource.setrlimit(kind, (amount, amount))}
 
 
-@pytest.mark.parametrize("name", ["gtp", "analysis"])
-def test_an_engine_ends_when_its_output_is_closed(name, tmp_path):
-    with start(name, tmp_path) as process:
-        process.stdout.readline()
-        process.stdout.close()
-        assert ended_cleanly(process) == 0
-
-
 @pytest.mark.parametrize("name", ["gtp", "analysis", "version"])
 @pytest.mark.parametrize("stream", [0, 1, 2])
 def test_a_stream_may_be_closed_from_the_start(name, stream):

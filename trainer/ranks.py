@@ -1,6 +1,7 @@
 """The processes of one training run: one alone, or those that `torchrun` has started."""
 
 import os
+import sys
 from datetime import timedelta
 from typing import Any
 
@@ -13,6 +14,26 @@ from katacy.core.settings import Settings
 
 _TIMEOUT = timedelta(days=30)
 """It is long, because the other processes wait while the first gathers games."""
+
+
+def join_processes(has_gpu: bool) -> None:
+    """Join the group that the environment describes. Raises KatacyError."""
+    if not distributed.is_available():
+        raise KatacyError("this build of PyTorch cannot train in a group: unset WORLD_SIZE")
+    remedy = "use torchrun"
+    if sys.platform == "win32":
+        # PyTorch is built without libuv there. This variable steers the store that we open, but
+        # not those of torchrun, which always ask for libuv.
+        os.environ.setdefault("USE_LIBUV", "0")
+        remedy = "start each with its RANK, LOCAL_RANK, MASTER_ADDR and MASTER_PORT"
+    # NCCL is for Linux alone. Gloo takes tensors on a GPU too.
+    backend = "cpu:gloo,cuda:nccl" if has_gpu and distributed.is_nccl_available() else "gloo"
+    try:
+        distributed.init_process_group(backend, timeout=_TIMEOUT)
+    except (ValueError, RuntimeError) as fault:
+        raise KatacyError(
+            f"cannot join the other processes ({fault!s:.200}): {remedy}, or unset WORLD_SIZE"
+        ) from None
 
 
 class Ranks:
@@ -35,14 +56,7 @@ class Ranks:
         torch.set_num_threads(settings["trainThreads"] or cores)
         torch.set_flush_denormal(True)
         if self.count > 1:
-            backend = "cpu:gloo,cuda:nccl" if has_gpu else "gloo"
-            try:
-                distributed.init_process_group(backend, timeout=_TIMEOUT)
-            except (ValueError, RuntimeError) as fault:
-                raise KatacyError(
-                    f"cannot join the other processes ({fault!s:.200}): use torchrun, or unset"
-                    " WORLD_SIZE"
-                ) from None
+            join_processes(has_gpu)
 
     @property
     def is_first(self) -> bool:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from katacy.api.engine import Engine
+from katacy.api.pipe_checks import CAPTURE, CAPTURE_RACE, check_analysis, check_gtp
 from katacy.api.position import Position
 from katacy.core.errors import KatacyError
 from katacy.core.settings import Settings
@@ -55,6 +56,8 @@ def installation_checks() -> Iterator[tuple[str, Callable[[], None]]]:
         yield backend, partial(_check_network, options, REDUCED_TOLERANCE)
         yield f"a search on {backend}", partial(_check_search, backend, provider)
     yield "a review", _check_review
+    yield "gtp, through pipes", check_gtp
+    yield "analysis, through pipes", check_analysis
 
 
 def _expect(holds: object, fault: str) -> None:
@@ -94,13 +97,10 @@ def _check_int8(instruction_set: str) -> None:
 
 
 def _check_search(backend: str, onnx_provider: str = "auto") -> None:
-    """Whoever plays G2 captures two rows of the other's stones."""
-    black = [f"{x}{y}" for y in "125" for x in "ABCDEFG" if x + y != "G2"]
-    white = [f"{x}{y}" for y in "34" for x in "ABCDEFG"]
-    race = Position(7, black=black, white=white)
+    race = Position(7, black=CAPTURE_RACE["B"], white=CAPTURE_RACE["W"])
     chosen: dict[str, Any] = {"onnxProvider": onnx_provider} if backend == "onnx" else {}
     move = Engine(STARTER, backend=backend, **chosen).search(race, visits=50).best_move
-    _expect(move == "G2", f"it chose {move}, not G2")
+    _expect(move == CAPTURE, f"it chose {move}, not {CAPTURE}")
 
 
 def _check_review() -> None:

@@ -1,7 +1,6 @@
 """The `katacy` command: finds the subcommand, and turns every fault into one line."""
 
 import difflib
-import io
 import os
 import sys
 from importlib import import_module
@@ -10,6 +9,7 @@ from typing import NoReturn
 from katacy.command.ending import exit_now, fail
 from katacy.command.subcommands import SUBCOMMANDS
 from katacy.core.errors import KatacyError
+from katacy.core.streams import prepare_streams
 
 _ALIASES = {"tuner": "tune"}
 _INTERRUPTED = 130
@@ -18,10 +18,7 @@ _INTERRUPTED = 130
 def main() -> NoReturn:
     # The engine uses no BLAS, whose idle threads would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    _open_missing_streams()
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding="utf-8", errors="replace", line_buffering=True)
+    prepare_streams()
     try:
         _dispatch(sys.argv[1:])
     except KeyboardInterrupt:
@@ -31,13 +28,6 @@ def main() -> NoReturn:
     except Exception as fault:
         fail(fault)
     exit_now(0)
-
-
-def _open_missing_streams() -> None:
-    """Open any standard stream that a service left closed, or a file would take its place."""
-    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
-        if getattr(sys, name) is None:
-            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
 
 
 def _dispatch(arguments: list[str]) -> None:

@@ -72,14 +72,16 @@ std::vector<InstructionSet> usable_instruction_sets() {
   auto features = cpuid(7);
   bool has_avx2 =
       has(saved_registers(), 1, 2) && has(cpuid(1)[ECX], 12, 28) && has(features[EBX], 5);
+  std::vector<InstructionSet> sets;
+#ifndef AVX2_AT_MOST  // A quick build for tests leaves these three out.
   // AVX-512 F, DQ, BW and VL.
   bool has_avx512 =
       has_avx2 && has(saved_registers(), 5, 6, 7) && has(features[EBX], 16, 17, 30, 31);
-  std::vector<InstructionSet> sets;
   if (has_avx512 && has(features[ECX], 11)) sets.push_back({"avx512_vnni", &avx512_vnni});
   if (has_avx512) sets.push_back({"avx512", &avx512});
   if (has_avx2 && features[EAX] >= 1 && has(cpuid(7, 1)[EAX], 4))
     sets.push_back({"avx_vnni", &avx_vnni});
+#endif
   if (has_avx2) sets.push_back({"avx2", &avx2});
   sets.push_back({"sse2", &sse2});
   return sets;

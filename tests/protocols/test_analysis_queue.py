@@ -96,7 +96,6 @@ def test_a_client_may_write_everything_before_it_reads(engine):
     assert engine.process.wait(60) == 0
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="found only at the next write there")
 def test_the_engine_ends_when_its_reader_goes(engine):
     engine.send(query(**ENDLESS))
     assert engine.is_quiet()

@@ -3,8 +3,6 @@
 import json
 import logging
 import os
-import select
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -12,6 +10,7 @@ from collections.abc import Callable, Mapping
 from katacy.core.errors import KatacyError
 from katacy.core.files import reason
 from katacy.core.settings import Settings
+from katacy.core.streams import reader_has_gone, writing_to
 
 # As the bytes that the client has not read yet pass each of these, the engine holds back more.
 _SKIP_REPORTS_AT = 2**16
@@ -102,21 +101,14 @@ class Output:
             self._changed.wait_for(lambda: self._lines or self._is_closed, _HANGUP_POLL_S)
             if self._is_closed:
                 return False
-            if not self._lines:
-                return not self._client_has_gone()
-            line = self._lines.popleft()
+            line = self._lines.popleft() if self._lines else None
+        if line is None:  # An endless search may never have anything to write.
+            return not reader_has_gone(self._descriptor)
         rest = memoryview(line)
-        while rest:
-            rest = rest[os.write(self._descriptor, rest) :]
+        with writing_to(self._descriptor):
+            while rest:
+                rest = rest[os.write(self._descriptor, rest) :]
         with self._changed:
             self._backlog_bytes -= len(line)
             self._changed.notify_all()
         return True
-
-    def _client_has_gone(self) -> bool:
-        """Check without writing, since an endless search may have nothing to write."""
-        if sys.platform == "win32":
-            return False
-        poll = select.poll()
-        poll.register(self._descriptor, select.POLLERR | select.POLLHUP)
-        return any(events & (select.POLLERR | select.POLLHUP) for _, events in poll.poll(0))
