@@ -18,7 +18,13 @@ from training_rows import needs
 
 from katacy.neuralnet.format.writer import write_network
 
-resource = pytest.importorskip("resource")
+if sys.platform != "win32":
+    import resource
+
+
+def posix_only(reason):
+    return pytest.mark.skipif(sys.platform == "win32", reason=reason)
+
 
 COMMANDS = {
     "gtp": ([], "kata-analyze 1\n"),
@@ -52,6 +58,7 @@ def limited(kind, amount):
     return {"preexec_fn": lambda: resource.setrlimit(kind, (amount, amount))}
 
 
+@posix_only("closes a descriptor between fork and exec")
 @pytest.mark.parametrize("name", ["gtp", "analysis", "version"])
 @pytest.mark.parametrize("stream", [0, 1, 2])
 def test_a_stream_may_be_closed_from_the_start(name, stream):
@@ -59,6 +66,7 @@ def test_a_stream_may_be_closed_from_the_start(name, stream):
     assert finished.returncode == 0, finished.stderr
 
 
+@posix_only("needs POSIX signals")
 @pytest.mark.parametrize("name", COMMANDS)
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_at_any_moment_ends_a_command_and_leaves_no_draft(name, number, tmp_path):
@@ -75,6 +83,8 @@ def test_a_signal_at_any_moment_ends_a_command_and_leaves_no_draft(name, number,
 def test_a_home_that_cannot_be_written_stops_only_what_needs_it(tmp_path, monkeypatch):
     (tmp_path / "file").touch()  # Permissions would not hold root back.
     monkeypatch.delenv("KATACY_HOME")
+    if sys.platform == "win32":  # No variable of its own moves the folders there.
+        monkeypatch.setenv("KATACY_HOME", str(tmp_path / "file" / "home"))
     for name in ("HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME"):
         monkeypatch.setenv(name, str(tmp_path / "file" / "home"))
     moved = katacy("gtp", "-override-config", "maxVisits=2", stdin="genmove b\n")
@@ -82,6 +92,7 @@ def test_a_home_that_cannot_be_written_stops_only_what_needs_it(tmp_path, monkey
     assert katacy("review", write_game(tmp_path / "g.sgf"), "-visits", 2).returncode == 0
 
 
+@posix_only("needs POSIX's limit on a file's size")
 def test_a_full_disk_spares_the_file_that_was_there(tmp_path):
     game, full = write_game(tmp_path / "g.sgf"), limited(resource.RLIMIT_FSIZE, 20)
     before = game.read_bytes()

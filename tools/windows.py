@@ -40,10 +40,13 @@ QUICK_SETS = ("avx2", "sse2")
 KERNELS_MODULE = "katacy.kernels.cpu.binding"
 # pip reads a dependency's conditions for this machine, so it leaves out pytest's colorama.
 TEST_WHEELS = ["colorama", "pytest-timeout"]
+# Parts of Wine that would open dialogs or add menus, and its drivers, which each `stat` would call.
+UNWANTED_PARTS = ("mscoree", "mshtml", "winemenubuilder.exe", "winedbg.exe", "winedevice.exe")
 TEST_TIMEOUT_S = 300
 CHECKED_TESTS = ["tests/command/test_pipes.py", "tests/core/test_streams.py"]
 REMEDIES = {
     "wine": "sudo apt install wine wine64",
+    "wineserver": "sudo apt install wine wine64",
     COMPILER: "sudo apt install g++-mingw-w64-x86-64-posix",
     "micromamba": "install it from conda-forge",
 }
@@ -85,8 +88,8 @@ class Workspace:
         self.environment = {k: v for k, v in os.environ.items() if not k.startswith("PYTHON")} | {
             "WINEPREFIX": str(self.folder / "wine"),
             "WINEDEBUG": "-all",
-            # Wine's own C runtime lacks functions that NumPy calls. The rest would open dialogs.
-            "WINEDLLOVERRIDES": "ucrtbase=n,b;mscoree,mshtml,winemenubuilder.exe,winedbg.exe=",
+            # Wine's own C runtime lacks functions that NumPy calls.
+            "WINEDLLOVERRIDES": f"ucrtbase=n,b;{','.join(UNWANTED_PARTS)}=",
             "LC_ALL": "C.UTF-8",  # How Wine reads the names of files.
             "PYTHONSAFEPATH": "1",  # The checkout has no Windows extensions.
         }
@@ -116,10 +119,7 @@ class Workspace:
         call([sys.executable, "-m", "pip", "install", *target, *version, *wheels])
         for name in COMPILER_LIBRARIES:
             shutil.copy(call([program(COMPILER), f"-print-file-name={name}"]).strip(), self.python)
-        # Wine's services outlive the command, and would keep a captured output open.
-        nowhere = subprocess.DEVNULL
-        boot = [wine, "wineboot", "--init"]
-        if subprocess.call(boot, env=self.environment, stdout=nowhere, stderr=nowhere):
+        if self._call_detached([wine, "wineboot", "--init"]):
             raise Failure(f"Wine could not make its prefix in {self.folder / 'wine'}")
         stamp.touch()
 
@@ -155,16 +155,18 @@ class Workspace:
 
     def _start_services(self, wine: str) -> None:
         """Wine's services keep the streams of the program that wakes them, so give them none."""
+        self._call_detached([program("wineserver"), "--persistent=3"])  # It may run already.
+        self._call_detached([wine, "cmd", "/c", "exit"])
+
+    def _call_detached(self, command: list[str]) -> int:
         nowhere = subprocess.DEVNULL
-        command = [wine, "cmd", "/c", "exit"]
-        subprocess.call(
+        return subprocess.call(
             command, env=self.environment, stdin=nowhere, stdout=nowhere, stderr=nowhere
         )
 
     def stop(self) -> None:
         """End this prefix's Wine server, with every program on it."""
-        if server := shutil.which("wineserver"):
-            subprocess.call([server, "--kill"], env=self.environment)
+        self._call_detached([program("wineserver"), "--kill"])
 
 
 def _start_copying(source: IO[bytes], sink: IO[bytes]) -> threading.Thread:
@@ -286,7 +288,7 @@ def main() -> int:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--quick", action="store_true", help="build at -O1, for AVX2 at most")
-    parser.add_argument("folder", type=Path, help="where to keep everything, about 2 GB")
+    parser.add_argument("folder", type=Path, help="where to keep everything, over 1 GB")
     parser.add_argument("command", choices=["build", "check", "katacy", "pytest", "python", "stop"])
     parser.add_argument("arguments", nargs=argparse.REMAINDER)
     options = parser.parse_args()

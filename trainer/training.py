@@ -174,7 +174,7 @@ class Training:
             losses = self._step(step_batches, total)
             sums = sums + losses
             count += 1
-            rate = count * self.step_samples / (time.monotonic() - began_s)
+            rate = count * self.step_samples / max(time.monotonic() - began_s, 1e-9)
             loss = float(sums @ self._loss_weights) / count
             place = f"Step {progress.epoch_steps} of {last_step}"
             show(f"{place}: loss {loss:.3f}, {rate:,.0f} samples/s")

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 from katacy.core.errors import KatacyError
+from katacy.core.interrupts import ending_signals
 
 FATAL_STATUS = 2
 """The exit status after a fault. KataGo's clients take both 0 and 1 for an ordinary end."""
@@ -29,11 +30,9 @@ def end_on_sigterm() -> None:
 
 
 def interrupt_on_sigterm() -> None:
-    """Treat SIGTERM and a closed terminal like Ctrl-C, for a command that has work to save."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # Under nohup, SIGHUP is ignored, and must stay so.
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    """Treat SIGTERM, Ctrl-Break and a hang-up like Ctrl-C, for a command that has work to save."""
+    for number in ending_signals():
+        signal.signal(number, signal.default_int_handler)
 
 
 def fail(fault: BaseException) -> NoReturn:

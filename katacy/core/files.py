@@ -2,6 +2,8 @@
 
 import codecs
 import os
+import sys
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,6 +18,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_REPLACE_PATIENCE_S = 2.0
 
 
 def read_lines(path: Path, what: str, limit_mb: int) -> list[str]:
@@ -84,11 +87,24 @@ def writing_whole(path: Path) -> Iterator[BinaryIO]:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(path)
+            replace_file(draft, path)
         finally:
             draft.unlink(missing_ok=True)
     except (OSError, ValueError) as fault:
         raise KatacyError(f"cannot write {path}: {reason(fault)}") from None
+
+
+def replace_file(draft: Path, path: Path) -> None:
+    """Rename `draft` to `path`, in place of any file there. Raises OSError.
+
+    Windows refuses while either is open elsewhere, as in a virus scanner, so there it tries again.
+    """
+    deadline_s = time.monotonic() + _REPLACE_PATIENCE_S
+    while sys.platform == "win32" and time.monotonic() < deadline_s:
+        with suppress(PermissionError):
+            return os.replace(draft, path)
+        time.sleep(0.02)
+    draft.replace(path)
 
 
 def remove_drafts(folder: Path) -> None:

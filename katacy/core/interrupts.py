@@ -1,4 +1,4 @@
-"""Delays Ctrl-C, SIGTERM and SIGHUP until a command has saved its work."""
+"""Delays Ctrl-C, and the other signals that ask for an end, until a command has saved its work."""
 
 import signal
 import sys
@@ -8,6 +8,16 @@ from contextlib import contextmanager
 
 _REPEAT_S = 1.0
 """Signals this close count as one, since `timeout` and a closing terminal send theirs twice."""
+
+
+def ending_signals() -> list[signal.Signals]:
+    """The signals besides Ctrl-C's that ask a process to end."""
+    if sys.platform == "win32":
+        # Ctrl-Break is also the only request that one program can send to a single other.
+        return [signal.SIGTERM, signal.SIGBREAK]
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # Under nohup, it must stay ignored.
+        return [signal.SIGTERM]
+    return [signal.SIGTERM, signal.SIGHUP]
 
 
 @contextmanager
@@ -27,10 +37,7 @@ def held_interrupts(
         if requests_s[-1] - requests_s[0] > _REPEAT_S:
             raise KeyboardInterrupt
 
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    # Under nohup, SIGHUP is ignored, and must stay so.
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-        numbers.append(signal.SIGHUP)
+    numbers = [signal.SIGINT, *ending_signals()]
     earlier = {number: signal.signal(number, note) for number in numbers}
     try:
         yield lambda: bool(requests_s)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -60,6 +59,7 @@ def names_in_games(folder):
     ]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_selfplay_takes_up_each_new_network_and_saves_at_ctrl_c(tmp_path):
     (models := tmp_path / "models").mkdir()
     (models / "first.bin.gz").write_bytes(network_bytes())
@@ -161,6 +161,7 @@ def test_a_run_from_a_checkpoint_takes_its_own_seed(tmp_path):
 
 
 def test_a_full_disk_loses_nothing(tmp_path):
+    resource = pytest.importorskip("resource", reason="needs POSIX's limit on a file's size")
     needs(*TRAINER)
     flags = "-data", write_data(tmp_path / "data"), "-output", tmp_path / "run", *overrides(TINY)
     succeeds("train", *flags, "-samples", 160)

@@ -1,4 +1,5 @@
 import signal
+import sys
 from types import SimpleNamespace
 from unittest import mock
 
@@ -44,3 +45,16 @@ def test_a_signal_that_comes_twice_at_once_waits_and_a_later_one_does_not():
             signal.raise_signal(number)
             held.append(is_stopped())
     assert held == [True, True] and signal.getsignal(signal.SIGINT) == before
+
+
+def test_a_closed_terminal_or_ctrl_break_waits_too():
+    number = signal.SIGBREAK if sys.platform == "win32" else signal.SIGHUP
+    stray, held = [], []
+    before = signal.signal(number, lambda *_: stray.append(True))
+    try:
+        with pytest.raises(KeyboardInterrupt), interrupts.held_interrupts() as is_stopped:
+            signal.raise_signal(number)
+            held.append(is_stopped())
+    finally:
+        signal.signal(number, before)
+    assert held == [True] and not stray

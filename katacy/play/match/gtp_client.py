@@ -6,12 +6,9 @@ output, because on Windows a read from a pipe cannot have a timeout.
 """
 
 import io
-import os
 import queue
 import re
-import signal
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Sequence
@@ -22,6 +19,7 @@ from typing import NamedTuple
 
 from katacy.core.errors import KatacyError
 from katacy.core.files import reason
+from katacy.play.match.process_group import ProcessGroup
 
 _MAX_LINE_BYTES = 2**16
 _MAX_REPLY_LINES = 1000
@@ -48,8 +46,9 @@ class GtpClient:
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="katacy GTP client")
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         """The engine's output, with None at its end."""
-        self._lock = threading.Lock()  # Guards the next two, as the process starts or ends.
+        self._lock = threading.Lock()  # Guards the next three, as the process starts or ends.
         self._process: subprocess.Popen[bytes] | None = None
+        self._group: ProcessGroup | None = None
         self._has_ended = False
 
     def start(self) -> Future[None]:
@@ -89,6 +88,7 @@ class GtpClient:
                     )
             except OSError as fault:
                 raise KatacyError(f"cannot start {self._command[0]}: {reason(fault)}") from None
+            self._group = ProcessGroup(self._process.pid)
             output = self._process.stdout
         threading.Thread(target=self._read, args=(output,), daemon=True).start()
 
@@ -141,9 +141,8 @@ class GtpClient:
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(patience_s)
             finally:  # A second Ctrl-C cuts the wait short, but must not leave the engine running.
-                if sys.platform != "win32":
-                    with suppress(OSError):
-                        os.killpg(process.pid, signal.SIGKILL)
+                if self._group:
+                    self._group.kill()
                 process.kill()
             process.wait()
             self._process = None
