@@ -1,4 +1,5 @@
 import json
+import sys
 
 import pytest
 from gpu_cases import any_device
@@ -38,7 +39,8 @@ def test_its_config_starts_both_engines_with_no_notice(genconfig, model, tmp_pat
 
 def test_a_bad_answer_is_asked_again(genconfig, tmp_path):
     rules = '{"ko": "SIMPLE", "scoring": "AREA", "tax": "ALL"}'
-    made = genconfig("-backend", "cpu", stdin=f"martian\n{rules}\r\n0\nNone\n2.5\nmaybe\nY\n")
+    end = "\n" if sys.platform == "win32" else "\r\n"  # There a text pipe adds the return itself.
+    made = genconfig("-backend", "cpu", stdin=f"martian\n{rules}{end}0\nNone\n2.5\nmaybe\nY\n")
     assert "martian" in made.stdout and "must be an integer" in made.stdout
     settings, notices = load_settings([tmp_path / "my.cfg"])
     assert json.loads(settings["rules"])["tax"] == "ALL" and notices == []

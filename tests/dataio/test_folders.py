@@ -26,13 +26,14 @@ def test_records_are_found_by_content_and_what_else_may_be_a_game_is_named(tmp_p
         files[name] = b"(;B[aa])"
     for name, content in files.items():
         (tmp_path / name).write_bytes(content)
-    os.mkfifo(tmp_path / "pipe")
+    skipped = dict(SKIPPED)
+    if hasattr(os, "mkfifo"):  # Windows has no pipes in folders.
+        os.mkfifo(tmp_path / "pipe")
+        skipped["pipe"] = (b"", "not a file")
     lines = []
     found = list(record_files([tmp_path], lines.append))
     assert {path.name: read_record(path).move_count for path in found} == dict.fromkeys(RECORDS, 1)
-    for line, (name, (_, cause)) in zip(
-        lines, [*SKIPPED.items(), ("pipe", (b"", "not a file"))], strict=True
-    ):
+    for line, (name, (_, cause)) in zip(lines, skipped.items(), strict=True):
         assert line.startswith(f"Skipped {tmp_path / name}: ") and cause in line
 
 

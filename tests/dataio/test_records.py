@@ -228,10 +228,12 @@ def test_a_refusal_names_the_file_and_the_cause(load, text, message):
 
 
 def test_what_is_no_record_file_is_refused_unread(tmp_path):
-    os.mkfifo(tmp_path / "pipe")
     with (tmp_path / "huge").open("wb") as file:
         file.truncate(MAX_MB * 2**20 + 1)
-    causes = {"pipe": "not a file", ".": "not a file", "huge": "over 32 MB", "lost": "no such file"}
+    causes = {".": "not a file", "huge": "over 32 MB", "lost": "no such file"}
+    if hasattr(os, "mkfifo"):  # Windows has no pipes in folders.
+        os.mkfifo(tmp_path / "pipe")
+        causes["pipe"] = "not a file"
     for name, cause in causes.items():
         with pytest.raises(KatacyError, match=cause):
             read_record(tmp_path / name)

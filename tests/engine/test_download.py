@@ -122,7 +122,7 @@ def test_an_absurd_size_is_refused_at_once(site):
 
 
 def test_a_full_disk_keeps_what_has_arrived(site):
-    resource = pytest.importorskip("resource")
+    resource = pytest.importorskip("resource", reason="needs POSIX's limit on a file's size")
     before, half = resource.getrlimit(resource.RLIMIT_FSIZE), len(site.body) // 2
     resource.setrlimit(resource.RLIMIT_FSIZE, (half, before[1]))
     try:

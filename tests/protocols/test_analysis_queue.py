@@ -169,6 +169,28 @@ def test_an_unread_backlog_holds_back_searches_and_then_reports():
     assert [reply["isDuringSearch"] for reply in bench.replies] == [False]
 
 
+def test_searches_take_turns_to_report_to_a_slow_reader():
+    """The reader has room for one report in each pass of the scheduler."""
+    bench = Bench()
+    send_due_reports = bench.scheduler._send_due_reports
+
+    def send(reply):
+        bench.replies.append(reply)
+        bench.output.wants_reports = False
+
+    def one_pass():
+        time.sleep(2 * scheduling._RETRY_S)  # Every report falls due.
+        bench.output.wants_reports = True
+        send_due_reports()
+        if len(bench.replies) >= 100 or len({reply["id"] for reply in bench.replies}) == 3:
+            bench.scheduler.abort()
+
+    bench.output.send, bench.scheduler._send_due_reports = send, one_pass
+    for id in "abc":
+        bench.submit(id, **ENDLESS, reportDuringSearchEvery=0.001)
+    assert {reply["id"] for reply in bench.finish()} == set("abc")
+
+
 def test_a_query_past_the_queues_limit_is_refused_whole(monkeypatch):
     monkeypatch.setattr(scheduling, "MAX_QUEUED_TURNS", 4)
     bench = Bench()

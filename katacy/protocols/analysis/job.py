@@ -27,7 +27,8 @@ class Job:
     prunings_at_start: int = 0
     started_s: float = 0.0
     report_due_s: float = math.inf
-    """Both times are on `time.monotonic`."""
+    reported_s: float = 0.0
+    """All three times are on `time.monotonic`."""
     is_paused: bool = False
     """Whether its search was stopped before its limits."""
     is_terminated: bool = False

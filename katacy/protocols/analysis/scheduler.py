@@ -237,11 +237,13 @@ class Scheduler:
             self._idle_searches.append(search)
 
     def _send_due_reports(self) -> None:
-        for job in self._running:
+        """A slow client may have room for only some, so those that have waited longest go first."""
+        for job in sorted(self._running, key=lambda one: one.reported_s):
             if time.monotonic() >= job.report_due_s:
                 result = job.result(final=False) if self._output.wants_reports else None
                 if result:
                     self._output.send(result)
+                    job.reported_s = time.monotonic()
                 wait_s = job.query.report_every_s if result else _RETRY_S
                 job.report_due_s = time.monotonic() + wait_s
 
