@@ -101,10 +101,10 @@ class Workspace:
         stamp = self.folder / f"ready-{digest([PYTHON_VERSION, *wheels])}"
         if stamp.exists():
             return
-        wine, micromamba = program("wine"), program("micromamba")
         mark = self.folder / "made-by-katacy"
         if self.folder.exists() and any(self.folder.iterdir()) and not mark.exists():
             raise Failure(f"{self.folder} holds other files: name a new or empty folder")
+        wine, micromamba = program("wine"), program("micromamba")
         self.folder.mkdir(parents=True, exist_ok=True)
         mark.touch()
         print(f"Setting up Python {PYTHON_VERSION} and Wine in {self.folder}", flush=True)
