@@ -90,6 +90,8 @@ class Workspace:
             "WINEDEBUG": "-all",
             # Wine's own C runtime lacks functions that NumPy calls.
             "WINEDLLOVERRIDES": f"ucrtbase=n,b;{','.join(UNWANTED_PARTS)}=",
+            # On Zen 4 and 5, the newer kernels of OpenBLAS 0.3.34 crash in the tests' references.
+            "OPENBLAS_CORETYPE": "Nehalem",
             "LC_ALL": "C.UTF-8",  # How Wine reads the names of files.
             "PYTHONSAFEPATH": "1",  # The checkout has no Windows extensions.
         }
@@ -117,6 +119,8 @@ class Workspace:
         target = ["--target", str(self.site), "--platform", "win_amd64", "--only-binary", ":all:"]
         version = ["--python-version", PYTHON_VERSION, "--no-compile"]
         call([sys.executable, "-m", "pip", "install", *target, *version, *wheels])
+        # Wine 8 lacks this function, and `shutil` does without it.
+        (self.site / "wine.pth").write_text("import _winapi; del _winapi.CopyFile2\n")
         for name in COMPILER_LIBRARIES:
             shutil.copy(call([program(COMPILER), f"-print-file-name={name}"]).strip(), self.python)
         if self._call_detached([wine, "wineboot", "--init"]):

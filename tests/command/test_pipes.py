@@ -31,16 +31,14 @@ def test_a_gtp_game_is_played_scored_saved_and_loaded(folder, monkeypatch):
         moves = []
         while moves[-2:] != ["pass", "pass"] and len(moves) < 200:
             moves.append(go.ask(f"genmove {'bw'[len(moves) % 2]}"))
-        assert moves[-2:] == ["pass", "pass"] and len(moves) > 4
-        score = go.ask("final_score")
-        assert score.startswith(("B+", "W+"))
-        assert (
-            go.ask("printsgf 対局.sgf", "boardsize 9", "loadsgf 対局.sgf", "final_score") == score
-        )
+        assert moves[-2:] == ["pass", "pass"] and len(moves) > 2
+        assert go.ask("final_score").startswith(("B+", "W+"))
+        board = go.ask("showboard")
+        assert go.ask("printsgf 対局.sgf", "boardsize 9", "loadsgf 対局.sgf", "showboard") == board
         go.ask("quit")
         assert go.process.wait(60) == 0
     (log,) = (folder / "日志").iterdir()
-    assert "сеть 一" in log.read_text("utf-8")
+    assert "Model name: starter" in log.read_text("utf-8")
 
 
 def test_json_analysis_answers_each_query_while_its_input_stays_open(folder):

@@ -25,7 +25,8 @@ def play(lines, *flags, **options):
 def test_moves_slips_hints_and_undo(tmp_path, home):
     lines = "undo;e5;E5;Z9;what;hint;undo;a1;save my game.sgf;save;quit;b2"
     output = play(lines, "-boardsize", 9, cwd=tmp_path)
-    for words in ("no move to undo", "E5 is on a stone", "off the 9x9", "a: ", "'my game.sgf'"):
+    quoted = '"my game.sgf"' if sys.platform == "win32" else "'my game.sgf'"
+    for words in ("no move to undo", "E5 is on a stone", "off the 9x9", "a: ", quoted):
         assert words in output
     moves = read_record(tmp_path / "my game.sgf").moves
     assert moves[0] == (Color.BLACK, (0, 8)) and len(moves) == 2
