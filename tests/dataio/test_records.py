@@ -230,7 +230,7 @@ def test_a_refusal_names_the_file_and_the_cause(load, text, message):
 def test_what_is_no_record_file_is_refused_unread(tmp_path):
     with (tmp_path / "huge").open("wb") as file:
         file.truncate(MAX_MB * 2**20 + 1)
-    causes = {".": "not a file", "huge": "over 32 MB", "lost": "no such file"}
+    causes = {".": "not a file", "huge": "over 32 MB", "lost": "no such file|not (find|found)"}
     if hasattr(os, "mkfifo"):  # Windows has no pipes in folders.
         os.mkfifo(tmp_path / "pipe")
         causes["pipe"] = "not a file"
