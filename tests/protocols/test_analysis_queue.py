@@ -96,7 +96,6 @@ def test_a_client_may_write_everything_before_it_reads(engine):
     assert engine.process.wait(60) == 0
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="found only at the next write there")
 def test_the_engine_ends_when_its_reader_goes(engine):
     engine.send(query(**ENDLESS))
     assert engine.is_quiet()
@@ -168,6 +167,28 @@ def test_an_unread_backlog_holds_back_searches_and_then_reports():
     bench.output.wants_results = True
     bench.thread.join(60)
     assert [reply["isDuringSearch"] for reply in bench.replies] == [False]
+
+
+def test_searches_take_turns_to_report_to_a_slow_reader():
+    """The reader has room for one report in each pass of the scheduler."""
+    bench = Bench()
+    send_due_reports = bench.scheduler._send_due_reports
+
+    def send(reply):
+        bench.replies.append(reply)
+        bench.output.wants_reports = False
+
+    def one_pass():
+        time.sleep(2 * scheduling._RETRY_S)  # Every report falls due.
+        bench.output.wants_reports = True
+        send_due_reports()
+        if len(bench.replies) >= 100 or len({reply["id"] for reply in bench.replies}) == 3:
+            bench.scheduler.abort()
+
+    bench.output.send, bench.scheduler._send_due_reports = send, one_pass
+    for id in "abc":
+        bench.submit(id, **ENDLESS, reportDuringSearchEvery=0.001)
+    assert {reply["id"] for reply in bench.finish()} == set("abc")
 
 
 def test_a_query_past_the_queues_limit_is_refused_whole(monkeypatch):
