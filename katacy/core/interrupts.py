@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,27 @@ def ending_signals() -> list[signal.Signals]:
     if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # Under nohup, it must stay ignored.
         return [signal.SIGTERM]
     return [signal.SIGTERM, signal.SIGHUP]
+
+
+@contextmanager
+def delayed_signals() -> Iterator[None]:
+    """Let the handlers of Ctrl-C and its like run only after the block.
+
+    It is for importing a native library, which turns a KeyboardInterrupt into an ImportError.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield  # Handlers run on the main thread alone.
+        return
+    arrived: list[int] = []
+    numbers = [one for one in (signal.SIGINT, *ending_signals()) if callable(signal.getsignal(one))]
+    earlier = {one: signal.signal(one, lambda number, _: arrived.append(number)) for one in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+        for arrival in arrived:
+            signal.raise_signal(arrival)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 
 from katacy.core.errors import KatacyError
-from katacy.core.files import reason
+from katacy.core.files import reason, replace_file
 from katacy.core.folders import held_lock, make_folder
 from katacy.engine import catalog
 from katacy.engine.transfer import MAX_BYTES, fetch_reply, fetch_to
@@ -45,7 +45,7 @@ def download(listing: catalog.Listing) -> None:
             for old in set(path.parent.glob(f".{path.name}.*.part")) - {draft}:
                 old.unlink()
             _fetch_checked(url, sha256, draft)
-            draft.replace(path)
+            replace_file(draft, path)
         except OSError as fault:
             raise KatacyError(
                 f"cannot write in {path.parent}: {reason(fault)}; make room, or set KATACY_HOME"

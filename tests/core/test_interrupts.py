@@ -58,3 +58,11 @@ def test_a_closed_terminal_or_ctrl_break_waits_too():
     finally:
         signal.signal(number, before)
     assert held == [True] and not stray
+
+
+def test_ctrl_c_during_an_import_that_would_swallow_it_arrives_afterwards():
+    steps = []
+    with pytest.raises(KeyboardInterrupt), interrupts.delayed_signals():
+        signal.raise_signal(signal.SIGINT)
+        steps.append("the import has ended")
+    assert steps and signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from typing import TypeVar
 
 from katacy.core.errors import KatacyError
+from katacy.core.interrupts import delayed_signals
 from katacy.kernels.device import Device, ListedDevice
 from katacy.neuralnet.backends.gpu.cuda_driver import cuda_gpus
 from katacy.neuralnet.backends.onnx import providers
@@ -48,7 +49,9 @@ def find_devices(backend: str, *, gpus_only: bool = False) -> Sequence[Device]:
     if backend == "cuda" and sys.platform == "win32" and find_spec("triton") is None:
         raise Absent("PyTorch brings no Triton on Windows (use the onnx or opencl backend)")
     _require_packages(backend)
-    devices: Sequence[Device] = import_module(_MODULES[backend]).find_devices()
+    with delayed_signals():
+        module = import_module(_MODULES[backend])
+    devices: Sequence[Device] = module.find_devices()
     if not devices:
         raise Absent(_WITHOUT_DEVICES[backend])
     if gpus_only and not any(device.is_gpu for device in devices):

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from katacy.core.errors import KatacyError
+from katacy.core.interrupts import delayed_signals
 from katacy.core.machine import usable_cores
 from katacy.kernels.device import BatchRunner
 from katacy.kernels.plan import Board, Capacity
@@ -100,7 +101,8 @@ def _open(
     info: NetworkInfo, program: Program, options: BackendOptions, devices: Sequence[OnnxDevice]
 ) -> DeviceBackend:
     # Only now, since importing `onnx` takes longer than finding that there is no GPU.
-    from katacy.neuralnet.backends.onnx.sessions import Sessions
+    with delayed_signals():
+        from katacy.neuralnet.backends.onnx.sessions import Sessions
 
     devices, capacity = _chosen(devices, options), options.capacity
     half = options.half_on("onnx")

@@ -9,6 +9,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 
+from katacy.core.interrupts import delayed_signals
+
 FATAL_ONLY = 4
 """A severity for its log. Its other messages would reach stderr, where GUIs take them for a crash.
 We report each failure ourselves."""
@@ -28,7 +30,8 @@ _NOISE = re.compile(
 def runtime() -> ModuleType:
     """The module `onnxruntime`, with the installed plug-ins registered."""
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # It reads this once, when it is imported.
-    module = import_module("onnxruntime")
+    with delayed_signals():
+        module = import_module("onnxruntime")
     module.disable_telemetry_events()  # Windows's event tracing ignores the variable.
     module.set_default_logger_severity(FATAL_ONLY)
     if sys.platform == "win32" and "OpenVINOExecutionProvider" in module.get_available_providers():
