@@ -52,3 +52,5 @@ jobs:
       - run: katacy runtests
       # -P keeps the clone's unbuilt source from hiding the installed package.
       - run: python -P -m pytest
+        env:
+          OPENBLAS_CORETYPE: ${{ runner.os == 'Windows' && 'Nehalem' || '' }} # See docs/windows.md.
