@@ -86,6 +86,7 @@ def test_the_raw_columns_are_the_networks_own_outputs(evaluator, changes):
 
 def test_rows_say_which_moves_an_earlier_network_played(evaluator):
     plain = {"policySurpriseDataWeight": 0, "valueSurpriseDataWeight": 0, "maxMovesPerGame": 4}
+    plain |= {"searchRandSeed": 1, "bSizes": 9}  # So that two passes do not end the game early.
     settings = Settings(GAMES | plain | {"initGamesWithPolicy": False, "estimateLeadProb": 0})
     first, second, third = (SearchPool(Evaluator(evaluator.backend, SEEDED)) for _ in range(3))
     networks = iter([first, first, second, second])  # The first draws the opening.
