@@ -154,3 +154,9 @@ def _merged(values: dict[str, Value], changes: Mapping[str, object]) -> dict[str
         else:
             merged[setting.name] = setting.parse(given)
     return merged
+
+
+def default_board_size(settings: Settings) -> tuple[int, int]:
+    """The width and height of the board until a controller sets others."""
+    side = settings["defaultBoardSize"]
+    return settings["defaultBoardXSize"] or side, settings["defaultBoardYSize"] or side

@@ -10,7 +10,7 @@ import platform
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -25,6 +25,7 @@ from katacy.engine.diagnostics.accuracy import METRICS, evaluate_on_both, load_r
 from katacy.engine.diagnostics.devices import DeviceSurvey
 from katacy.engine.diagnostics.positions import sample_positions
 from katacy.engine.diagnostics.speed import measure_speed
+from katacy.engine.diagnostics.trials import Changes
 from katacy.engine.loading import load_engine
 from katacy.neuralnet.backends.fastest import BACKEND_PACKAGES
 from katacy.neuralnet.backends.gpu.devices import explain
@@ -34,9 +35,6 @@ PATIENCE_S = 1200.0
 _SIZE = (19, 19)
 _COMPARED_POSITIONS = 16
 _SEARCHED_POSITIONS = 2
-
-Setup = Mapping[str, str]
-"""The settings that select a backend and its precision."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ def describe_installation() -> str:
     return f"katacy {__version__}, {system}\n{', '.join(packages)}"
 
 
-def setups_to_check(survey: DeviceSurvey) -> Iterator[Setup]:
+def setups_to_check(survey: DeviceSurvey) -> Iterator[Changes]:
     """Each GPU backend and provider in fp16 and in fp32, and then the CPU at its defaults."""
     for setup in survey.setups():
         if setup["backend"] == "cpu":
@@ -66,7 +64,7 @@ def setups_to_check(survey: DeviceSurvey) -> Iterator[Setup]:
             yield from ({**setup, "useFP16": half} for half in ("true", "false"))
 
 
-def check_setup(model: Path, setup: Setup, seconds: float) -> Finding:
+def check_setup(model: Path, setup: Changes, seconds: float) -> Finding:
     """Load the network, compare it with fp32 on the CPU, and search for about `seconds`."""
     return in_child(partial(_check, model, setup, seconds), seconds + PATIENCE_S)
 
@@ -119,7 +117,7 @@ def _serve(pipe: Connection, check: Callable[[], Finding]) -> None:
     os._exit(0)
 
 
-def _check(model: Path, setup: Setup, seconds: float) -> Finding:
+def _check(model: Path, setup: Changes, seconds: float) -> Finding:
     settings, began_s = Settings(setup), time.monotonic()
     engine = load_engine(model, settings)
     lines = [f"{engine.backends[0].description}, loaded in {time.monotonic() - began_s:.1f} s"]

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from katacy.core.settings import Settings
+from katacy.core.machine import usable_cores
+from katacy.core.settings import Settings, default_board_size
 from katacy.kernels.plan import MOST_POSITIONS, Capacity
 
 
@@ -39,9 +40,6 @@ class BackendOptions:
             for name in ("useFP16", "cudaUseFP16", "openclUseFP16", "onnxUseFP16")
         )
         precision = settings["cpuPrecision"]
-        width, height = (
-            settings[f"defaultBoard{axis}Size"] or settings["defaultBoardSize"] for axis in "XY"
-        )
         return cls(
             settings["backend"],
             half,
@@ -57,8 +55,13 @@ class BackendOptions:
             settings["onnxDeviceToUse"] or settings["deviceToUse"],
             settings["onnxProvider"],
             settings["onnxOpenVINODeviceType"],
-            (width, height),
+            default_board_size(settings),
         )
+
+    @property
+    def cores(self) -> int:
+        """The cores that a backend may compute on: `threads`, as far as the machine has them."""
+        return min(self.threads or usable_cores(), usable_cores())
 
     @property
     def capacity(self) -> Capacity:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from concurrent.futures import Future
 
-from katacy.core.settings import Settings
+from katacy.core.settings import Settings, default_board_size
 from katacy.engine.configuration import rules_of
 from katacy.engine.loading import LoadedEngine
 from katacy.engine.startup import as_configured, new_game
@@ -31,10 +31,7 @@ class Session:
         """Done once the network has been loaded."""
         self.identity = identity
         """The fixed replies, by command."""
-        width, height = (
-            settings[f"defaultBoard{axis}Size"] or settings["defaultBoardSize"] for axis in "XY"
-        )
-        self.game = new_game((width, height), rules_of(settings), settings, None)
+        self.game = new_game(default_board_size(settings), rules_of(settings), settings, None)
         self.thinking_s = 0.0
         """The time spent on choosing moves so far."""
         self.time_control: Clock | None = None

@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass, replace
 
 from katacy.core.errors import KatacyError
-from katacy.core.machine import cpu_name, usable_cores
+from katacy.core.machine import cpu_name
 from katacy.kernels.cpu.binding import Runner, has_int8, instruction_sets
 from katacy.kernels.plan import Tiles
 from katacy.neuralnet.backends.cpu.backend import CpuBackend
@@ -53,9 +53,8 @@ class CpuSetup:
                 f"this CPU lacks {chosen}: set cpuInstructionSet to auto or {usable[0]}"
             )
         chosen = usable[0] if chosen == "auto" else chosen
-        threads = min(options.threads or usable_cores(), usable_cores())
         precision = options.cpu_precision
-        plain = cls(program, chosen, _int16_operations(program, precision, chosen), threads)
+        plain = cls(program, chosen, _int16_operations(program, precision, chosen), options.cores)
         candidates = _int8_operations(program) if has_int8(chosen) else frozenset()
         if precision == "int8" and not candidates:
             cause = "this network" if has_int8(chosen) else chosen

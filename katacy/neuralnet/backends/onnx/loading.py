@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from katacy.core.errors import KatacyError
 from katacy.core.interrupts import delayed_signals
-from katacy.core.machine import usable_cores
 from katacy.kernels.device import BatchRunner
 from katacy.kernels.plan import Board, Capacity
 from katacy.neuralnet.backends.gpu.backend import DeviceBackend
@@ -108,9 +107,8 @@ def _open(
     half = options.half_on("onnx")
     if half is None:
         half = all(device.is_gpu for device in devices)
-    threads = min(options.threads or usable_cores(), usable_cores())
     width, height = options.board_size
-    all_sessions = [Sessions(program, device, capacity, half, threads) for device in devices]
+    all_sessions = [Sessions(program, device, capacity, half, options.cores) for device in devices]
     for device, sessions in zip(devices, all_sessions, strict=True):
         record = sessions.folder and sessions.folder / "checked"
         is_new = record is None or not record.exists()
